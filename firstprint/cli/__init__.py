@@ -1,0 +1,50 @@
+"""The ``firstprint`` command. A subcommand's module is imported only when it is run."""
+
+import importlib
+import os
+from typing import Any
+
+import click
+
+from firstprint import __version__
+from firstprint.errors import FirstprintError, ServiceError
+
+# Each name is a module of this package that defines `command`.
+COMMANDS = {
+    "demo": "Replay real US releases through a broker, the daemon and Redis.",
+    "run": "Run the daemon.",
+    "publish": "Send a release and report whether it was accepted.",
+    "watch": "Follow forecasts in the terminal.",
+    "forecast": "Forecast from the history files, without servers.",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except FirstprintError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(1 if isinstance(error, ServiceError) else 2)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="firstprint")
+def main() -> None:
+    """Exact forecast updates as data are released."""
+    # The matrices are small, and BLAS threads only slow them down. Set before numpy loads.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")

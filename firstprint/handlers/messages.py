@@ -1,0 +1,138 @@
+"""The messages that firstprint publishes. Their fields are a public contract."""
+
+from datetime import datetime
+from typing import Literal
+
+from msgspec import Struct
+
+SCHEMA = 1
+
+Intervals = dict[str, tuple[float, float]]
+Outcome = Literal["accepted", "revised", "repeat", "stale", "ignored", "rejected"]
+
+
+class News(Struct, gc=False):
+    """One release's part in a move: ``impact`` is ``surprise`` times ``weight``."""
+
+    series: str
+    period: str
+    actual: float
+    expected: float
+    surprise: float
+    weight: float
+    impact: float
+    kind: Literal["actual", "consensus"] = "actual"
+
+
+class Change(Struct, gc=False):
+    """The move since the previous message: the impacts plus ``revisions`` plus ``refit``."""
+
+    total: float
+    revisions: float
+    refit: float
+    releases: list[News]
+
+
+class Level(Struct, gc=False):
+    """A forecast in published units."""
+
+    median: float
+    intervals: Intervals
+
+
+class Ordinary(Struct, gc=False):
+    """The forecast from the last complete period, which ignores early releases."""
+
+    mean: float
+    msfe: float
+    msfe_shock: float
+
+
+class Forecast(Struct, gc=False):
+    """The forecast of one awaited value, in transformed units."""
+
+    period: str
+    due_at: datetime | None
+    mean: float
+    msfe: float
+    msfe_shock: float
+    intervals: Intervals
+    level: Level
+    ordinary: Ordinary
+    change: Change | None
+    consensus: float | None
+
+
+class ForecastMessage(Struct):
+    """Everything awaited of one series in one model, oldest period first."""
+
+    schema: int
+    model: str
+    series: str
+    seq: int
+    issued_at: datetime
+    transform: str
+    forecasts: list[Forecast]
+
+
+class Conditional(Struct):
+    """The covariance of one period's innovations, given all that is released."""
+
+    period: str
+    released: list[str]
+    covariance: list[list[float]]
+
+
+class ModelMessage(Struct):
+    """A model's estimates. ``coefficients[k][i][j]`` weighs series j at lag k+1 in equation i."""
+
+    schema: int
+    model: str
+    seq: int
+    issued_at: datetime
+    state: Literal["ready", "unfitted"]
+    error: str | None
+    estimator: str
+    series: list[str]
+    last_complete: str | None = None
+    lags: int | None = None
+    observations: int | None = None
+    spectral_radius: float | None = None
+    intercept: list[float] | None = None
+    coefficients: list[list[list[float]]] | None = None
+    innovation_covariance: list[list[float]] | None = None
+    conditional: Conditional | None = None
+
+
+class Rejection(Struct):
+    """A message that was refused, and why."""
+
+    topic: str
+    reason: str
+    payload: str
+
+
+class Result(Struct):
+    """What became of one release."""
+
+    series: str
+    period: str
+    outcome: Outcome
+
+
+class Receipt(Struct):
+    """The answer to a message that carried an ``id``.
+
+    A refusal has a ``reason`` and no results. A batch that spans models can be answered by
+    several receipts, which between them have a result for each release.
+    """
+
+    id: str
+    results: list[Result]
+    reason: str | None = None
+
+
+class Status(Struct):
+    """Whether a daemon is serving."""
+
+    state: Literal["online", "offline"]

@@ -1,0 +1,29 @@
+"""Every limit on input, in one place."""
+
+RELEASE_BYTES = 16 * 1024
+BATCH_BYTES = 4 * 1024 * 1024
+BATCH_RELEASES = 50_000
+REJECTED_PAYLOAD_CHARS = 512
+NAME_CHARS = 64
+SERIES_PER_MODEL = 200
+LAGS = 60
+HORIZON = 120
+FILE_BYTES = 256 * 1024 * 1024
+
+# Squares and sums of squares of values up to this size stay far from overflow.
+MAGNITUDE = 1e30
+
+# How far a period may lie from the data that a model has.
+PERIODS_AHEAD = {"daily": 260, "weekly": 104, "monthly": 60, "quarterly": 20}
+YEARS_BACK = 75
+
+# A later `released_at` would outrank every correction sent until then.
+RELEASED_AT_YEARS_AHEAD = 10
+
+# Series times horizon. The covariance of the forecasts is square in this.
+FORECAST_CELLS = 2400
+
+
+def open_periods(series: int) -> int:
+    """How many periods of a ragged edge are conditioned on exactly."""
+    return min(300, max(12, 1200 // series))

@@ -1,0 +1,1 @@
+"""Files and providers, turned into releases."""

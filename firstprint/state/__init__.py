@@ -1,0 +1,1 @@
+"""What Redis holds: the release log and the model snapshots."""
