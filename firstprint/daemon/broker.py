@@ -7,7 +7,7 @@ import ssl
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import aiomqtt
 import paho.mqtt.client as paho
@@ -21,6 +21,7 @@ _Result = TypeVar("_Result")
 
 _ANSWER_SECONDS = 10.0
 _GOODBYE_SECONDS = 2.0
+_CROSSING_SECONDS = 1.0
 # Packet ids are drawn on sending, so a window far below 65,535 keeps them unique across a wrap.
 _WINDOW = 1024
 _WRITE_BYTES = 64 * 1024
@@ -77,8 +78,8 @@ class _Client(aiomqtt.Client):
 
     def _on_socket_register_write(self, client: paho.Client, userdata: Any, sock: Any) -> None:
         def register() -> None:
-            # The socket may have closed, and its number been reused, since this was scheduled.
-            if client.socket() is sock:
+            # Since this was scheduled, the data may have been written or the socket closed.
+            if client._registered_write and client.socket():
                 self._loop.add_writer(sock.fileno(), client.loop_write)
 
         self._loop.call_soon_threadsafe(register)
@@ -95,13 +96,15 @@ class Connection:
         self._inbox: deque[Incoming] = deque()
         self._unsent: deque[tuple[str, bytes, bool]] = deque()
         self._in_flight: set[int] = set()
+        self._unacknowledged: dict[int, Incoming] = {}
+        self._acknowledged: dict[int, int] = {}
         self._send_scheduled = False
         self._loss: str | None = None
         self._arrived = asyncio.Event()
         self._drained = asyncio.Event()
         self._closed = asyncio.Event()
 
-        self._paho: Any = client._client
+        self._paho = cast(Any, client._client)
         self._paho.disable_logger()
         # aiomqtt acknowledges on receipt, which loses the message if we then crash.
         self._paho.manual_ack_set(persistent)
@@ -136,7 +139,9 @@ class Connection:
 
     def ack(self, incoming: Incoming) -> None:
         """Tell the broker that it may forget a message of a persistent session."""
-        if self._loss is None:
+        if self._loss is None and self._unacknowledged.get(incoming.packet_id) is incoming:
+            del self._unacknowledged[incoming.packet_id]
+            self._acknowledged[incoming.packet_id] = _fingerprint(incoming)
             self._paho.ack(incoming.packet_id, incoming.qos)
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
@@ -195,17 +200,35 @@ class Connection:
         return paho.MQTT_ERR_SUCCESS
 
     def _on_message(self, _client: object, _userdata: object, message: paho.MQTTMessage) -> None:
-        self._inbox.append(
-            Incoming(
-                topic=message._topic.decode(errors="replace"),
-                payload=bytes(message.payload),
-                retained=bool(message.retain),
-                duplicate=bool(message.dup),
-                packet_id=message.mid,
-                qos=message.qos,
-            )
+        incoming = Incoming(
+            topic=message._topic.decode(errors="replace"),
+            payload=bytes(message.payload),
+            retained=bool(message.retain),
+            duplicate=bool(message.dup),
+            packet_id=message.mid,
+            qos=message.qos,
         )
+        if self._persistent and incoming.qos:
+            if incoming.duplicate and self._seen(incoming):
+                return
+            self._unacknowledged[incoming.packet_id] = incoming
+        self._inbox.append(incoming)
         self._arrived.set()
+
+    def _seen(self, incoming: Incoming) -> bool:
+        """Whether this is a timed resend of a message that this connection already delivered.
+
+        NATS reuses a packet id at once, so acknowledging a resend as well as its original would
+        acknowledge the next message before it is stored.
+        """
+        packet_id, fingerprint = incoming.packet_id, _fingerprint(incoming)
+        if waiting := self._unacknowledged.get(packet_id):
+            return _fingerprint(waiting) == fingerprint
+        if self._acknowledged.get(packet_id) != fingerprint:
+            return False
+        # It crossed our acknowledgement. If it keeps coming, it is a new, equal message.
+        self._loop.call_later(_CROSSING_SECONDS, self._acknowledged.pop, packet_id, 0)
+        return True
 
     def _on_disconnected(self, outcome: asyncio.Future[None]) -> None:
         error = None if outcome.cancelled() else outcome.exception()
@@ -257,7 +280,7 @@ async def connect(
     """Connect by MQTT 3.1.1. Leaving disconnects cleanly, so the broker discards the will.
 
     With `persistent`, the broker keeps the subscriptions and queues messages while we are away,
-    and sends each message again until it is passed to `Connection.ack`.
+    and a message not passed to `Connection.ack` comes again on the next connection.
     """
     client = _Client(
         address.host,
@@ -312,6 +335,10 @@ def _why_not_connected(error: BaseException) -> str:
         case socket.gaierror():
             return "the host name is unknown"
     return str(error)
+
+
+def _fingerprint(incoming: Incoming) -> int:
+    return hash((incoming.topic, incoming.payload))
 
 
 def _append_publish(
