@@ -21,7 +21,6 @@ _Result = TypeVar("_Result")
 
 _ANSWER_SECONDS = 10.0
 _GOODBYE_SECONDS = 2.0
-_CROSSING_SECONDS = 1.0
 # Packet ids are drawn on sending, so a window far below 65,535 keeps them unique across a wrap.
 _WINDOW = 1024
 _WRITE_BYTES = 64 * 1024
@@ -97,7 +96,6 @@ class Connection:
         self._unsent: deque[tuple[str, bytes, bool]] = deque()
         self._in_flight: set[int] = set()
         self._unacknowledged: dict[int, Incoming] = {}
-        self._acknowledged: dict[int, int] = {}
         self._send_scheduled = False
         self._loss: str | None = None
         self._arrived = asyncio.Event()
@@ -141,7 +139,6 @@ class Connection:
         """Tell the broker that it may forget a message of a persistent session."""
         if self._loss is None and self._unacknowledged.get(incoming.packet_id) is incoming:
             del self._unacknowledged[incoming.packet_id]
-            self._acknowledged[incoming.packet_id] = _fingerprint(incoming)
             self._paho.ack(incoming.packet_id, incoming.qos)
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
@@ -209,26 +206,12 @@ class Connection:
             qos=message.qos,
         )
         if self._persistent and incoming.qos:
-            if incoming.duplicate and self._seen(incoming):
+            # NATS resends on a timer, so copies would pile up behind a slow acknowledgement.
+            if incoming.duplicate and incoming.packet_id in self._unacknowledged:
                 return
             self._unacknowledged[incoming.packet_id] = incoming
         self._inbox.append(incoming)
         self._arrived.set()
-
-    def _seen(self, incoming: Incoming) -> bool:
-        """Whether this is a timed resend of a message that this connection already delivered.
-
-        NATS reuses a packet id at once, so acknowledging a resend as well as its original would
-        acknowledge the next message before it is stored.
-        """
-        packet_id, fingerprint = incoming.packet_id, _fingerprint(incoming)
-        if waiting := self._unacknowledged.get(packet_id):
-            return _fingerprint(waiting) == fingerprint
-        if self._acknowledged.get(packet_id) != fingerprint:
-            return False
-        # It crossed our acknowledgement. If it keeps coming, it is a new, equal message.
-        self._loop.call_later(_CROSSING_SECONDS, self._acknowledged.pop, packet_id, 0)
-        return True
 
     def _on_disconnected(self, outcome: asyncio.Future[None]) -> None:
         error = None if outcome.cancelled() else outcome.exception()
@@ -335,10 +318,6 @@ def _why_not_connected(error: BaseException) -> str:
         case socket.gaierror():
             return "the host name is unknown"
     return str(error)
-
-
-def _fingerprint(incoming: Incoming) -> int:
-    return hash((incoming.topic, incoming.payload))
 
 
 def _append_publish(
