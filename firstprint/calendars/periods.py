@@ -32,6 +32,9 @@ class Frequency:
     name: FrequencyName
     week_ends: Weekday = "sunday"
 
+    def __str__(self) -> str:
+        return f"weekly to {self.week_ends.title()}" if self.name == "weekly" else self.name
+
     @property
     def per_year(self) -> int:
         return _PER_YEAR[self.name]

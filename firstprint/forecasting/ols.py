@@ -1,0 +1,137 @@
+"""The textbook estimator: least squares on every period whose values and lags are all present."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import lapack
+
+from firstprint.errors import FitError
+from firstprint.forecasting.var import Array, Indices, Var, lagged
+
+# A standardised column with less than this share of its length left, once the columns before
+# it are projected out, is taken to be a combination of them.
+_COLLINEAR = 1e-6
+
+
+def fit_ols(data: Array, lags: int, names: Sequence[str]) -> Var:
+    """Fit a VAR with an intercept to ``data`` (periods by series, NaN where missing)."""
+    size = data.shape[1]
+    regressors = 1 + size * lags
+    rows = np.flatnonzero(run_lengths(data) > lags)
+    if len(rows) < regressors + size:
+        raise FitError(_too_short(data, lags, len(rows), names))
+    centre, scale = standardisation(data[rows], names)
+    triangle = _triangle((data - centre) / scale, lags, rows)
+    _require_full_rank(triangle, len(rows), lags, names)
+    inverse = lapack.dtrtri(triangle[:regressors, :regressors])[0]
+    residual_root = triangle[regressors:, regressors:]
+    freedom = len(rows) - regressors
+    standard = Var(
+        coefficients=(inverse @ triangle[:regressors, regressors:]).T,
+        covariance=residual_root.T @ residual_root / freedom,
+        regressor_inverse=inverse @ inverse.T,
+        observations=len(rows),
+        freedom=freedom,
+    )
+    return in_units(standard, centre, scale)
+
+
+def lags_by_bic(data: Array, most: int, names: Sequence[str]) -> int:
+    """The order from 1 to ``most`` with the least BIC, all compared on the same periods.
+
+    ``most`` is lowered until that common sample has twice as many periods as regressors, and
+    half of the periods that one lag could use.
+    """
+    size = data.shape[1]
+    runs = run_lengths(data)
+    usable = np.cumsum(np.bincount(runs, minlength=most + 2)[::-1])[::-1]  # [k]: runs >= k
+    while most > 1 and usable[most + 1] < max(2 * (1 + size * most) + size, usable[2] / 2):
+        most -= 1
+    if most == 1:
+        return 1
+    rows = np.flatnonzero(runs > most)
+    centre, scale = standardisation(data[rows], names)
+    targets = _triangle((data - centre) / scale, most, rows)[1 + size :, -size:]
+    # One factorisation serves every order: dropping a lag returns its rows to the residuals.
+    blocks = targets.reshape(most, size, size)
+    residual_squares = np.cumsum((blocks.swapaxes(1, 2) @ blocks)[::-1], axis=0)[::-1]
+    penalty = np.log(len(rows)) / len(rows) * size**2 * np.arange(1, most + 1)
+    return int(np.argmin(np.linalg.slogdet(residual_squares)[1] + penalty)) + 1
+
+
+def run_lengths(data: Array) -> Indices:
+    """For each period, how many complete periods in a row end with it."""
+    position = np.arange(1, len(data) + 1)
+    incomplete = np.isnan(data @ np.ones(data.shape[1]))
+    return position - np.maximum.accumulate(np.where(incomplete, position, 0))
+
+
+def standardisation(sample: Array, names: Sequence[str]) -> tuple[Array, Array]:
+    """Each series' mean and standard deviation. A constant series is refused."""
+    centre = sample.sum(axis=0) / len(sample)
+    deviations = sample - centre
+    scale = np.sqrt(np.einsum("ij,ij->j", deviations, deviations) / len(sample))
+    require_variation(centre, scale, names)
+    return centre, scale
+
+
+def require_variation(centre: Array, scale: Array, names: Sequence[str]) -> None:
+    flat = scale <= 1e-11 * np.abs(centre) + 1e-100
+    if flat.any():
+        raise FitError(
+            f"series {names[int(flat.argmax())]} is constant after its transform, so it has no "
+            "variance to forecast; remove it from the model, or check its data and transform"
+        )
+
+
+def in_units(standard: Var, centre: Array, scale: Array) -> Var:
+    """The VAR of ``centre + scale * z``, given the VAR of z."""
+    lags = standard.lags
+    to_standard = np.diag(np.concatenate([[1.0], *[1.0 / scale] * lags]))
+    to_standard[1:, 0] = np.concatenate([-centre / scale] * lags)
+    coefficients = scale[:, None] * (standard.coefficients @ to_standard)
+    coefficients[:, 0] += centre
+    return Var(
+        coefficients=coefficients,
+        covariance=standard.covariance * np.outer(scale, scale),
+        regressor_inverse=to_standard.T @ standard.regressor_inverse @ to_standard,
+        observations=standard.observations,
+        freedom=standard.freedom,
+    )
+
+
+def _triangle(data: Array, lags: int, rows: Indices) -> Array:
+    """R of the QR factorisation of regressors and targets side by side."""
+    table = np.hstack([lagged(data, lags), data[lags:]])[rows - lags]
+    factored: Array = lapack.dgeqrf(table)[0]
+    return np.triu(factored[: table.shape[1]])
+
+
+def _require_full_rank(triangle: Array, periods: int, lags: int, names: Sequence[str]) -> None:
+    weak = np.abs(np.diagonal(triangle)) < _COLLINEAR * np.sqrt(periods)
+    if not weak.any():
+        return
+    column = int(weak.argmax())
+    weights = np.linalg.solve(triangle[:column, :column], triangle[:column, column])
+    partners = np.flatnonzero(np.abs(weights[1:]) > 1e-4).tolist()
+    involved = [names[i] for i in sorted({k % len(names) for k in [*partners, column - 1]})]
+    if len(involved) == 1:
+        raise FitError(
+            f"series {involved[0]} is an exact function of its own past with lags = {lags}, so it "
+            "has no innovations; remove it from the model, or check its data and transform"
+        )
+    raise FitError(
+        f"series {', '.join(involved)} are collinear: one is an exact combination of the others "
+        "or of their lags; remove one of them from the model"
+    )
+
+
+def _too_short(data: Array, lags: int, usable: int, names: Sequence[str]) -> str:
+    counts = (~np.isnan(data)).sum(axis=0)
+    needed = 1 + len(names) * (lags + 1)
+    return (
+        f"the history is too short: {len(names)} series with lags = {lags} need {needed} periods "
+        f"whose values and lags are all present, and there are {usable}. The shortest series is "
+        f"{names[int(counts.argmin())]}, with {int(counts.min())} values. Add history, or use "
+        "fewer lags or series"
+    )

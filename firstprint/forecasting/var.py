@@ -1,0 +1,92 @@
+"""A fitted vector autoregression."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class Var:
+    """y[t] = coefficients · x[t] + e[t], with x[t] = (1, y[t-1], ..., y[t-p]).
+
+    ``covariance`` is that of e. The coefficients' own covariance is
+    ``covariance ⊗ regressor_inverse``, where least squares has (X'X)⁻¹ for the latter, and
+    ``covariance`` is estimated with ``freedom`` degrees of freedom.
+    """
+
+    coefficients: Array
+    covariance: Array
+    regressor_inverse: Array = field(repr=False)
+    observations: int
+    freedom: float
+
+    def __post_init__(self) -> None:
+        # One memory layout, so that a restored VAR rounds exactly as the original did.
+        for name in ("coefficients", "covariance", "regressor_inverse"):
+            object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name), float))
+
+    @property
+    def size(self) -> int:
+        return int(self.coefficients.shape[0])
+
+    @property
+    def lags(self) -> int:
+        return int(self.coefficients.shape[1] - 1) // self.size
+
+    @property
+    def intercept(self) -> Array:
+        return self.coefficients[:, 0]
+
+    @property
+    def lag_matrices(self) -> Array:
+        """``[k, i, j]`` is the weight of series j at lag k + 1 in the equation of series i."""
+        return self.coefficients[:, 1:].reshape(self.size, self.lags, self.size).swapaxes(0, 1)
+
+    @cached_property
+    def root(self) -> Array:
+        """The lower Cholesky factor of the innovation covariance."""
+        return np.asarray(np.linalg.cholesky(self.covariance))
+
+    @cached_property
+    def spectral_radius(self) -> float:
+        """The largest root of the companion matrix. Below one, the VAR is stable."""
+        companion = np.eye(self.size * self.lags, k=-self.size)
+        companion[: self.size] = self.coefficients[:, 1:]
+        return float(np.abs(np.linalg.eigvals(companion)).max())
+
+    def path(self, recent: Array, length: int) -> Array:
+        """The expected next ``length`` periods after ``recent``, which is oldest first."""
+        size, lags = self.size, self.lags
+        intercept, slopes = self.intercept, self.coefficients[:, 1:]
+        # Filled from the back, so that each period's lags are one slice, newest first.
+        values = np.empty((length + lags) * size)
+        values[length * size :] = recent[::-1][:lags].ravel()
+        for end in range(length * size, 0, -size):
+            values[end - size : end] = intercept + slopes @ values[end : end + lags * size]
+        return values[: length * size].reshape(length, size)[::-1]
+
+    def responses(self, length: int) -> Array:
+        """Moving-average weights on orthonormal shocks: ``[h]`` is Ψ[h] · root."""
+        size, lags = self.size, self.lags
+        slopes = self.coefficients[:, 1:]
+        stacked = np.zeros(((length + lags - 1) * size, size))
+        stacked[(length - 1) * size : length * size] = self.root
+        for end in range((length - 1) * size, 0, -size):
+            stacked[end - size : end] = slopes @ stacked[end : end + lags * size]
+        return stacked[: length * size].reshape(length, size, size)[::-1]
+
+
+def lagged(data: Array, lags: int) -> Array:
+    """The regressors (1, y[t-1], ..., y[t-p]) of each period that has ``lags`` before it."""
+    periods, size = data.shape
+    design = np.empty((max(periods - lags, 0), 1 + size * lags))
+    design[:, 0] = 1.0
+    if periods > lags:
+        for lag in range(lags):
+            design[:, 1 + lag * size : 1 + (lag + 1) * size] = data[lags - lag - 1 : -lag - 1]
+    return design
