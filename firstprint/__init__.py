@@ -1,3 +1,28 @@
-"""Exact VAR forecast updates as economic data are released."""
+"""Exact VAR forecast updates as economic data are released.
+
+The names in ``__all__`` are the library's public interface. Submodules are not.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from firstprint.errors import FirstprintError, FitError, InputError
+
+if TYPE_CHECKING:
+    from firstprint.api import Model, fit
 
 __version__ = "0.1.0"
+__all__ = ["FirstprintError", "FitError", "InputError", "Model", "fit"]
+
+# Loaded on first use: the command line starts without numpy and pandas.
+_LAZY = {"Model": "api", "fit": "api"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -13,8 +13,7 @@ FILE_BYTES = 256 * 1024 * 1024
 # Squares and sums of squares of values up to this size stay far from overflow.
 MAGNITUDE = 1e30
 
-# How far a period may lie from the data that a model has.
-PERIODS_AHEAD = {"daily": 260, "weekly": 104, "monthly": 60, "quarterly": 20}
+# How far a period may lie before the data that a model has.
 YEARS_BACK = 75
 
 # A later `released_at` would outrank every correction sent until then.
@@ -27,3 +26,9 @@ FORECAST_CELLS = 2400
 def open_periods(series: int) -> int:
     """How many periods of a ragged edge are conditioned on exactly."""
     return min(300, max(12, 1200 // series))
+
+
+def periods_ahead(frequency: str, series: int) -> int:
+    """How far a period may lie past a model's data. One slip must not close the open periods."""
+    usual = {"daily": 260, "weekly": 104, "monthly": 60, "quarterly": 20}[frequency]
+    return min(usual, open_periods(series) // 2)

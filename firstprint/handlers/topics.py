@@ -1,8 +1,31 @@
 """MQTT topic names."""
 
+import re
 from dataclasses import dataclass
 
+from firstprint import limits
+from firstprint.errors import InputError, quoted
+
 DEFAULT_PREFIX = "firstprint"
+
+_NAME = re.compile(f"[A-Za-z0-9_-]{{1,{limits.NAME_CHARS}}}")
+
+
+def check_name(name: str, what: str) -> None:
+    """Names go into topics, Redis keys and metric labels, so they are kept plain."""
+    if not _NAME.fullmatch(name):
+        raise InputError(
+            f"{what} name {quoted(name)} is not valid; use up to {limits.NAME_CHARS} "
+            "letters, digits, _ and -"
+        )
+
+
+def check_prefix(prefix: str) -> None:
+    if not all(map(_NAME.fullmatch, prefix.split("/"))):
+        raise InputError(
+            f"prefix {quoted(prefix)} is not valid; use letters, digits, _ and -, "
+            "with / between levels"
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,3 +56,7 @@ class Topics:
     @property
     def status(self) -> str:
         return f"{self.prefix}/status"
+
+    def client(self, role: str) -> str:
+        """An MQTT client identifier that no other prefix shares."""
+        return f"{self.prefix.replace('/', ':')}-{role}"

@@ -1,0 +1,148 @@
+"""Forecasting in a notebook: frames in, frames out, through the daemon's own handlers."""
+
+import math
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+from threadpoolctl import ThreadpoolController
+
+from firstprint.calendars.periods import FrequencyName
+from firstprint.config import parse_config
+from firstprint.errors import FitError, InputError
+from firstprint.forecasting.transforms import Transform
+from firstprint.handlers import model as handlers
+from firstprint.handlers.events import Kind, Release, Update
+from firstprint.handlers.history import in_release_order
+from firstprint.handlers.messages import ForecastMessage
+from firstprint.handlers.publication import forecast_messages
+from firstprint.handlers.spec import Estimator
+from firstprint.handlers.validation import Gate
+from firstprint.sources.frames import frame_releases, frequency_of, period_label
+
+_BLAS = ThreadpoolController()
+_NEWS_COLUMNS = [
+    "series", "period", "cause", "release", "release_period",
+    "actual", "expected", "surprise", "weight", "impact",
+]  # fmt: skip
+
+
+def fit(
+    data: pd.DataFrame,
+    *,
+    transforms: Transform | Mapping[str, Transform] = "none",
+    lags: int | Literal["bic"] | None = None,
+    horizon: int = 3,
+    estimator: Estimator | None = None,
+    frequency: FrequencyName | None = None,
+) -> "Model":
+    """Fit a VAR to published values: a row per period, a column per series, NaN where missing.
+
+    The index holds periods, dates or labels such as ``2026-11``. The other arguments are the
+    configuration file's keys. Raises InputError for bad arguments, and FitError if the data do
+    not support the model.
+    """
+    names = [str(name) for name in data.columns]
+    if len(set(names)) < len(names):
+        raise InputError("two columns of the frame have the same name")
+    if isinstance(transforms, str):
+        transforms = dict.fromkeys(names, transforms)
+    if unknown := set(transforms) - set(names):
+        raise InputError(f"transforms names {sorted(unknown)}, which the frame has no column for")
+    found = frequency_of(data.index, frequency)
+    table = {
+        "frequency": found.name,
+        "week_ends": found.week_ends,
+        "series": {name: {"transform": transforms.get(name, "none")} for name in names},
+        "lags": lags,
+        "horizon": horizon,
+        "estimator": estimator,
+    }
+    given = {key: value for key, value in table.items() if value is not None}
+    spec = parse_config({"models": {"model": given}}, Path()).specs[0]
+    history = frame_releases(data, spec)
+    state, gate = handlers.Model(spec), Gate([spec])
+    gate.note(history)
+    with _BLAS.limit(limits=1):
+        state.load(in_release_order(history))
+    return Model(state, gate)
+
+
+class Model:
+    """A fitted model, from ``fit``. It never changes: ``release`` returns a new one."""
+
+    def __init__(
+        self, state: handlers.Model, gate: Gate, messages: list[ForecastMessage] | None = None
+    ) -> None:
+        if state.outlook is None:
+            raise FitError(state.error)
+        self._state, self._gate, self._var = state, gate, state.outlook.edge.stack.var
+        self._messages = messages or forecast_messages(state, datetime.now(UTC))
+
+    def __repr__(self) -> str:
+        spec, var = self._state.spec, self._var
+        return (
+            f"<firstprint.Model: {', '.join(spec.names)}; {spec.frequency}, {spec.estimator}, "
+            f"lags {var.lags}, {var.observations} observations>"
+        )
+
+    def release(
+        self, series: str, period: object, value: float | None = None, *, kind: Kind = "actual"
+    ) -> "Model":
+        """The model after a release or revision, in published units."""
+        if kind not in ("actual", "consensus", "cancel", "retract"):
+            raise InputError("kind must be actual, consensus, cancel or retract")
+        label = period_label(period, self._state.spec.frequency)
+        releases = [Release(series, label, None if value is None else float(value), None, kind)]
+        now, gate = datetime.now(UTC), self._gate.copy()
+        gate.check(releases, now)
+        gate.note(releases)
+        with _BLAS.limit(limits=1):
+            state = self._state.copy()
+            explanation = state.apply(Update(releases))
+            return Model(state, gate, forecast_messages(state, now, explanation))
+
+    def forecasts(self) -> pd.DataFrame:
+        """A row for each awaited series and period. Only ``level`` is in published units."""
+        rows: list[dict[str, Any]] = []
+        for message in self._messages:
+            for each in message.forecasts:
+                row = {"series": message.series, "period": each.period, "mean": each.mean}
+                row |= {"msfe": each.msfe, "msfe_shock": each.msfe_shock}
+                for level, (lower, upper) in each.intervals.items():
+                    row |= {f"lower_{level}": lower, f"upper_{level}": upper}
+                row |= {"ordinary_mean": each.ordinary.mean, "ordinary_msfe": each.ordinary.msfe}
+                row["level"] = each.level.median
+                row["level_lower_90"], row["level_upper_90"] = each.level.intervals["90"]
+                rows.append(row)
+        frame = pd.DataFrame(rows, columns=None if rows else ["series", "period"])
+        return frame.set_index(["series", "period"])
+
+    def news(self) -> pd.DataFrame:
+        """What the last ``release`` did to each forecast. Its impacts add up to the move."""
+        rows: list[tuple[object, ...]] = []
+        for message in self._messages:
+            for each in message.forecasts:
+                if each.change is None:
+                    continue
+                target = (message.series, each.period)
+                for news in each.change.releases:
+                    cause: str = "release" if news.kind == "actual" else news.kind
+                    figures = news.actual, news.expected, news.surprise, news.weight, news.impact
+                    rows.append((*target, cause, news.series, news.period, *figures))
+                for cause in ("revisions", "refit"):
+                    if impact := getattr(each.change, cause):
+                        rows.append((*target, cause, None, None, *[math.nan] * 4, impact))
+        return pd.DataFrame(rows, columns=_NEWS_COLUMNS).set_index(["series", "period"])
+
+    def coefficients(self) -> pd.DataFrame:
+        """A row for each equation: the intercept, then each series at each lag."""
+        names, var = self._state.spec.names, self._var
+        lagged = [f"L{lag}.{name}" for lag in range(1, var.lags + 1) for name in names]
+        return pd.DataFrame(var.coefficients.copy(), index=names, columns=["intercept", *lagged])
+
+    def innovation_covariance(self) -> pd.DataFrame:
+        names = self._state.spec.names
+        return pd.DataFrame(self._var.covariance.copy(), index=names, columns=names)

@@ -1,0 +1,128 @@
+"""The checks that a release passes before it is logged."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+
+from firstprint import limits
+from firstprint.errors import InputError, quoted, suggestion
+from firstprint.forecasting.transforms import is_logged
+from firstprint.handlers.events import Release
+from firstprint.handlers.spec import ModelSpec, SeriesSpec
+
+Span = tuple[str, str]  # the oldest and the newest period
+
+
+def check_value(series: SeriesSpec, value: float | None) -> None:
+    if value is None:
+        return
+    if not abs(value) <= limits.MAGNITUDE:
+        raise InputError(
+            f"value {value} of {series.name} is not a finite number within ±{limits.MAGNITUDE:g}"
+        )
+    if value <= 0 and is_logged(series.transform):
+        raise InputError(
+            f"value {value:g} of {series.name} must be positive under the "
+            f"{series.transform} transform"
+        )
+
+
+class Gate:
+    """Admits releases that every model of their series can use.
+
+    It follows the span of periods that each model has data for, to refuse absurd ones.
+    """
+
+    def __init__(self, specs: Iterable[ModelSpec]) -> None:
+        self._spans: dict[str, Span] = {}
+        self._model_spans: dict[str, tuple[int, int]] = {}
+        self._users: dict[str, list[tuple[ModelSpec, SeriesSpec]]] = {}
+        for spec in specs:
+            for series in spec.series:
+                self._users.setdefault(series.name, []).append((spec, series))
+
+    def copy(self) -> "Gate":
+        twin = Gate([])
+        twin._users = self._users
+        twin._spans, twin._model_spans = dict(self._spans), dict(self._model_spans)
+        return twin
+
+    def check(self, releases: Sequence[Release], now: datetime) -> None:
+        """Raise InputError for the first release that is not acceptable."""
+        periods: dict[str, tuple[ModelSpec, dict[int, Release]]] = {}
+        for position, release in enumerate(releases):
+            try:
+                for spec, period in self._check_one(release, now):
+                    periods.setdefault(spec.name, (spec, {}))[1][period] = release
+            except InputError as error:
+                where = f"release {position + 1} of the batch: " if len(releases) > 1 else ""
+                raise InputError(f"{where}{error}") from None
+        for spec, by_period in periods.values():
+            self._check_distance(spec, by_period, now)
+
+    def note(self, releases: Iterable[Release]) -> dict[str, Span]:
+        """Widen the series' spans by admitted releases, and return those that grew."""
+        labels = defaultdict(set)
+        for release in releases:
+            if release.kind == "actual":
+                labels[release.series].add(release.period)
+        # Canonical labels sort as their periods do.
+        grown = [name for name, each in labels.items() if self.widen(name, (min(each), max(each)))]
+        return {name: self._spans[name] for name in grown}
+
+    def widen(self, series: str, span: Span) -> bool:
+        known = self._spans.get(series)
+        if known is not None:
+            span = min(span[0], known[0]), max(span[1], known[1])
+        if span == known or series not in self._users:
+            return False
+        try:
+            first, last = map(self._users[series][0][0].frequency.parse, span)
+        except InputError:  # stored when the series had another frequency
+            return False
+        self._spans[series] = span
+        for spec, _ in self._users[series]:
+            oldest, newest = self._model_spans.get(spec.name, (first, last))
+            self._model_spans[spec.name] = min(oldest, first), max(newest, last)
+        return True
+
+    def _check_one(self, release: Release, now: datetime) -> list[tuple[ModelSpec, int]]:
+        users = self._users.get(release.series)
+        if users is None:
+            hint = suggestion(release.series, self._users)
+            raise InputError(f"unknown series {quoted(release.series)}{hint}")
+        needs_value = release.kind in ("actual", "consensus")
+        if needs_value and release.value is None:
+            raise InputError(f"a release of kind {release.kind} needs a finite `value`")
+        if not needs_value and release.value is not None:
+            raise InputError(f"a release of kind {release.kind} carries no `value`")
+        released_at = release.released_at
+        if released_at and released_at.year > now.year + limits.RELEASED_AT_YEARS_AHEAD:
+            raise InputError(f"released_at {released_at.date()} is too far in the future")
+        for _, series in users:
+            check_value(series, release.value)
+        period = users[0][0].frequency.parse(release.period)
+        return [(spec, period) for spec, _ in users]
+
+    def _check_distance(self, spec: ModelSpec, releases: dict[int, Release], now: datetime) -> None:
+        frequency = spec.frequency
+        back = limits.YEARS_BACK * frequency.per_year
+        ahead = limits.periods_ahead(frequency.name, len(spec.series))
+        today = frequency.containing(now.date())
+        oldest, newest = self._model_spans.get(spec.name, (today - back, today))
+        # A batch may walk forwards, so that one message can fill a long gap.
+        for period, release in sorted(releases.items()):
+            if period < oldest - back:
+                distance = f"more than {limits.YEARS_BACK} years before {frequency.label(oldest)}"
+            elif period > newest + ahead:
+                distance = (
+                    f"more than {ahead} periods after {frequency.label(newest)}; "
+                    "if it is right, send the periods in between first"
+                )
+            else:
+                newest = max(newest, period)
+                continue
+            raise InputError(
+                f"period {release.period} of {release.series} is too distant from the data of "
+                f"model {spec.name}: {distance}"
+            )

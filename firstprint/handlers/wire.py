@@ -1,0 +1,91 @@
+"""Release messages as they come off the broker."""
+
+import re
+from datetime import datetime
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta, Struct
+
+from firstprint import limits
+from firstprint.errors import InputError, quoted, suggestion
+from firstprint.handlers.events import Kind, Release, Update, parse_time
+from firstprint.handlers.messages import Rejection
+from firstprint.handlers.topics import Topics
+
+
+class ReleaseMessage(Struct, forbid_unknown_fields=True, omit_defaults=True):
+    """One release. An unknown field is refused: a mistyped `kind` would make it an actual."""
+
+    period: str
+    value: float | None = None
+    released_at: str | None = None
+    kind: Kind = "actual"
+    series: str | None = None
+    id: Annotated[str, Meta(max_length=64)] | None = None
+
+
+_ONE = msgspec.json.Decoder(ReleaseMessage)
+_MANY = msgspec.json.Decoder(list[ReleaseMessage])
+_ID = re.compile(rb'"id"\s*:\s*"([\x20\x21\x23-\x5b\x5d-\x7e]{1,64})"')
+_NOT_FINITE = re.compile(rb'"value"\s*:\s*[-+]?(nan|inf)', re.IGNORECASE)
+_UNKNOWN_FIELD = re.compile(r"unknown field `(.*?)`", re.DOTALL)
+
+
+def decode(topics: Topics, topic: str, payload: bytes, now: datetime, retained: bool) -> Update:
+    """The update that a message asks for. Its series and periods are still unchecked."""
+    series = None if topic == topics.batch else topic.removeprefix(topics.release(""))
+    limit = limits.BATCH_BYTES if series is None else limits.RELEASE_BYTES
+    if len(payload) > limit:
+        raise InputError(f"the payload is too large: {len(payload)} bytes, over the {limit} limit")
+    payload = payload.removeprefix(b"\xef\xbb\xbf")
+    try:
+        messages = _MANY.decode(payload) if series is None else [_ONE.decode(payload)]
+    except msgspec.ValidationError as error:
+        raise InputError(_explain(error)) from None
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        if _NOT_FINITE.search(payload):
+            raise InputError("`value` must be a finite number, not NaN or infinity") from None
+        raise InputError(f"malformed JSON: {error}") from None
+    if not 1 <= len(messages) <= limits.BATCH_RELEASES:
+        raise InputError(
+            f"a batch holds 1 to {limits.BATCH_RELEASES} releases, not {len(messages)}"
+        )
+    releases = [_release(message, series) for message in messages]
+    return Update(releases, now, next((m.id for m in messages if m.id), None), retained)
+
+
+def sender_id(payload: bytes) -> str | None:
+    """The `id` of a message that may not even be JSON, so that a refusal can be answered."""
+    match = _ID.search(payload, 0, limits.BATCH_BYTES)
+    return match[1].decode() if match else None
+
+
+def rejection(topic: str, reason: str, payload: bytes) -> Rejection:
+    chars = limits.REJECTED_PAYLOAD_CHARS
+    return Rejection(topic[:chars], reason[:chars], payload[:chars].decode(errors="replace"))
+
+
+def _release(message: ReleaseMessage, topic_series: str | None) -> Release:
+    series = message.series if topic_series is None else topic_series
+    if series is None:
+        raise InputError("each release in a batch needs a `series`")
+    if message.series not in (None, series):
+        raise InputError(f"`series` is {quoted(message.series)} but the topic has {quoted(series)}")
+    try:
+        released_at = None if message.released_at is None else parse_time(message.released_at)
+    except InputError as error:
+        raise InputError(f"released_at {error}") from None
+    return Release(series, message.period, message.value, released_at, message.kind)
+
+
+def _explain(error: msgspec.ValidationError) -> str:
+    text = str(error)
+    if match := _UNKNOWN_FIELD.search(text):
+        hint = suggestion(match[1], ReleaseMessage.__struct_fields__)
+        return f"unknown field {quoted(match[1])}{hint}"
+    if "out of range" in text:
+        return "`value` must be a finite number"
+    if text.endswith(".kind`"):
+        return "`kind` must be actual, consensus, cancel or retract"
+    return f"not a release: {text[:200]}"
