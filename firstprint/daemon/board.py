@@ -1,0 +1,61 @@
+"""The newest messages of every model: what HTTP serves and the gauges read."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+
+import msgspec
+
+from firstprint.daemon.metrics import Metrics
+from firstprint.handlers.messages import Forecast, ForecastMessage, ModelMessage
+
+
+class Issue:
+    """One model's encoded messages at one seq."""
+
+    def __init__(self, state: bytes, forecasts: dict[str, bytes]) -> None:
+        self.state, self.forecasts = state, forecasts
+
+    @cached_property
+    def model(self) -> ModelMessage:
+        return msgspec.json.decode(self.state, type=ModelMessage)
+
+    @cached_property
+    def messages(self) -> list[ForecastMessage]:
+        return [msgspec.json.decode(each, type=ForecastMessage) for each in self.forecasts.values()]
+
+
+class Board:
+    def __init__(self, names: Iterable[str]) -> None:
+        self.names = list(names)
+        self._issues: dict[str, Issue] = {}
+
+    def post(self, name: str, issue: Issue) -> None:
+        self._issues[name] = issue
+
+    def issues(self) -> list[Issue]:
+        return [self._issues[name] for name in self.names if name in self._issues]
+
+    def register(self, metrics: Metrics) -> None:
+        def by_step(name: str, description: str, read: Callable[[Forecast], float]) -> None:
+            def samples() -> Iterator[tuple[tuple[str, ...], float]]:
+                for issue in self.issues():
+                    for message in issue.messages:
+                        for step, forecast in enumerate(message.forecasts, start=1):
+                            yield (message.model, message.series, str(step)), read(forecast)
+
+            metrics.gauge(name, description, ["model", "series", "step"], samples)
+
+        def by_model(name: str, text: str, read: Callable[[ModelMessage], float | None]) -> None:
+            def samples() -> Iterator[tuple[tuple[str, ...], float]]:
+                for issue in self.issues():
+                    if (value := read(issue.model)) is not None:
+                        yield (issue.model.model,), value
+
+            metrics.gauge(name, text, ["model"], samples)
+
+        by_step("forecast_mean", "Forecast of the step-th awaited period.", lambda f: f.mean)
+        by_step("forecast_msfe", "Its mean-square forecast error.", lambda f: f.msfe)
+        by_step("forecast_ordinary_msfe", "The ordinary forecast's.", lambda f: f.ordinary.msfe)
+        by_model("model_fitted", "1 if the model has estimates.", lambda m: m.state == "ready")
+        by_model("model_seq", "The model's newest seq.", lambda m: m.seq)
+        by_model("model_spectral_radius", "Below 1 the VAR is stable.", lambda m: m.spectral_radius)

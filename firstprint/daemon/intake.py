@@ -1,0 +1,120 @@
+"""From the broker into the log. A message is acknowledged only once Redis has it."""
+
+import asyncio
+import hashlib
+import logging
+from collections.abc import Callable
+from datetime import UTC, datetime
+
+import msgspec
+
+from firstprint.daemon.broker import BrokerAddress, BrokerError, Incoming, connect
+from firstprint.daemon.link import Link
+from firstprint.daemon.metrics import Metrics
+from firstprint.daemon.publisher import Publisher
+from firstprint.errors import InputError
+from firstprint.handlers import wire
+from firstprint.handlers.events import Update
+from firstprint.handlers.messages import Receipt
+from firstprint.handlers.topics import Topics
+from firstprint.handlers.validation import Gate
+from firstprint.state.connection import FAILURES
+from firstprint.state.log import Entry, Log, new_token
+
+_log = logging.getLogger(__name__)
+_RECENT_DELIVERIES = 100  # more than a broker keeps in flight
+
+
+class Intake:
+    def __init__(
+        self,
+        address: BrokerAddress,
+        topics: Topics,
+        gate: Gate,
+        log: Log,
+        log_link: Link,
+        publisher: Publisher,
+        metrics: Metrics,
+        on_entry: Callable[[Entry], None],
+    ) -> None:
+        self.link = Link("subscriber", str(address))
+        self.log_link = log_link
+        self._address, self._topics, self._gate, self._log = address, topics, gate, log
+        self._publisher, self._metrics, self._on_entry = publisher, metrics, on_entry
+        # The last logged delivery under each packet identifier.
+        self._deliveries: dict[str, str] = {}
+        self._handled = 0
+        self._busy = False
+
+    async def run(self) -> None:
+        await self._recall()
+        while True:
+            await self._publisher.link.wait()
+            try:
+                async with connect(self._address, self._topics.client("in"), persistent=True) as c:
+                    await c.subscribe(self._topics.release("#"))
+                    self.link.up()
+                    while True:
+                        message = await c.receive()
+                        self._busy = True
+                        await self._take(message)
+                        c.ack(message)
+                        self._busy, self._handled = False, self._handled + 1
+            except BrokerError as error:
+                await self.link.down(error)
+
+    async def drain(self) -> None:
+        """Wait for a pause in the messages. What is left stays with the broker."""
+        handled = -1
+        while self.log_link.is_up and (self._busy or handled != self._handled):
+            handled = self._handled
+            await asyncio.sleep(0.05)
+
+    async def _recall(self) -> None:
+        while True:
+            try:
+                for key, span in (await self._log.spans()).items():
+                    self._gate.widen(key, span)
+                for delivery in await self._log.recent_deliveries(_RECENT_DELIVERIES):
+                    self._deliveries[delivery.partition(":")[0]] = delivery
+                return self.log_link.up()
+            except FAILURES as error:
+                await self.log_link.down(error)
+
+    async def _take(self, message: Incoming) -> None:
+        if not message.payload and message.retained:
+            return
+        digest = hashlib.blake2b(message.topic.encode() + message.payload, digest_size=8)
+        packet = str(message.packet_id)
+        delivery = f"{packet}:{digest.hexdigest()}"
+        if message.duplicate and self._deliveries.get(packet) == delivery:
+            return  # it was logged, and the acknowledgement was lost
+        now = datetime.now(UTC)
+        try:
+            update = wire.decode(
+                self._topics, message.topic, message.payload, now, message.retained
+            )
+            self._gate.check(update.releases, now)
+        except InputError as error:
+            return self._reject(message, str(error))
+        await self._append(update, delivery)
+        self._deliveries[packet] = delivery
+
+    async def _append(self, update: Update, delivery: str) -> None:
+        token, spans = new_token(), self._gate.note(update.releases)
+        while True:
+            try:
+                entry = await self._log.append(token, update, delivery, spans)
+                self.log_link.up()
+                return self._on_entry(entry)
+            except FAILURES as error:
+                await self.log_link.down(error)
+
+    def _reject(self, message: Incoming, reason: str) -> None:
+        rejection = wire.rejection(message.topic, reason, message.payload)
+        self._metrics.releases["rejected"].inc()
+        _log.warning("rejected", extra={"topic": rejection.topic, "reason": rejection.reason})
+        self._publisher.send(self._topics.rejected, msgspec.json.encode(rejection))
+        if (sender := wire.sender_id(message.payload)) is not None:
+            receipt = Receipt(sender, [], rejection.reason)
+            self._publisher.send(self._topics.receipts, msgspec.json.encode(receipt))

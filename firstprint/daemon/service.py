@@ -1,0 +1,180 @@
+"""The daemon: its parts wired together, started in order and stopped in order."""
+
+import asyncio
+import logging
+import signal
+from collections.abc import Coroutine
+from contextlib import AsyncExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+import msgspec
+
+from firstprint import __version__
+from firstprint.config import Config
+from firstprint.daemon import http, logs
+from firstprint.daemon.board import Board
+from firstprint.daemon.broker import BrokerAddress
+from firstprint.daemon.embedded import embedded_broker, embedded_redis
+from firstprint.daemon.engine import Engine
+from firstprint.daemon.intake import Intake
+from firstprint.daemon.link import Link
+from firstprint.daemon.metrics import Metrics
+from firstprint.daemon.publisher import OFFLINE, ONLINE, Publisher
+from firstprint.handlers.topics import Topics
+from firstprint.handlers.validation import Gate
+from firstprint.state import connection
+from firstprint.state.log import Log
+from firstprint.state.snapshots import Snapshots
+
+_log = logging.getLogger(__name__)
+_DRAIN_SECONDS = 4
+
+
+@dataclass(frozen=True)
+class Settings:
+    mqtt: str | None
+    redis: str | None
+    http: tuple[str, int]
+    data_dir: Path
+    mqtt_port: int
+
+
+async def serve(config: Config, settings: Settings) -> None:
+    """Run until SIGTERM or SIGINT."""
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    gate, histories = _read_histories(config)
+    async with AsyncExitStack() as stack:
+        mqtt, redis_url, folder = settings.mqtt, settings.redis, settings.data_dir
+        if redis_url is None:
+            redis_url = (await stack.enter_async_context(embedded_redis(folder))).url
+        if mqtt is None:
+            broker = await stack.enter_async_context(embedded_broker(folder, settings.mqtt_port))
+            mqtt = broker.url
+        address, redis = BrokerAddress.parse(mqtt), connection.connect(redis_url)
+        stack.push_async_callback(redis.aclose)
+        for url in (mqtt, redis_url):
+            logs.keep_secret(unquote(urlsplit(url).password or ""))
+        where = connection.address(redis_url)
+        daemon = Daemon(config, gate, histories, address, redis, where)
+        app = http.application(daemon.board, daemon.metrics, daemon.waiting_for)
+        url = await stack.enter_async_context(http.listening(app, *settings.http))
+        _log.info(
+            "started", extra={"version": __version__, "http": url, "mqtt": address, "redis": where}
+        )
+        await daemon.run(stop)
+    _log.info("stopped")
+
+
+def _read_histories(config: Config) -> tuple[Gate, dict[str, bytes]]:
+    gate, histories = Gate(config.specs), {}
+    for name, model in config.models.items():
+        if model.files:
+            history = model.history()
+            gate.note(history)
+            histories[name] = msgspec.json.encode(history)
+    return gate, histories
+
+
+class Daemon:
+    def __init__(
+        self,
+        config: Config,
+        gate: Gate,
+        histories: dict[str, bytes],
+        address: BrokerAddress,
+        redis: Any,
+        redis_address: str,
+    ) -> None:
+        self._config, self._redis = config, redis
+        self._topics = topics = Topics(config.prefix)
+        self.metrics, self.board = Metrics(), Board(config.models)
+        self._publisher = Publisher(address, topics)
+        log, self._snapshots = Log(redis, config.prefix), Snapshots(redis, config.prefix)
+        self._store_link = Link("redis", redis_address)
+        self._engine = Engine(
+            config.specs, histories, log, self._snapshots, self._store_link,
+            self._publisher, topics, self.board, self.metrics,
+        )  # fmt: skip
+        self._intake = Intake(
+            address, topics, gate, log, Link("log", redis_address),
+            self._publisher, self.metrics, self._engine.offer,
+        )  # fmt: skip
+        self.board.register(self.metrics)
+        self.metrics.gauge(
+            "connected",
+            "1 while the daemon can use a server.",
+            ["server"],
+            lambda: [((name,), name not in self.waiting_for()) for name in ("broker", "redis")],
+        )
+        self.metrics.gauge(
+            "backlog_entries",
+            "Log entries that are still to be applied.",
+            [],
+            lambda: [((), self._engine.backlog)],
+        )
+
+    def waiting_for(self) -> list[str]:
+        """What keeps releases from being consumed."""
+        ready = {
+            "broker": self._publisher.link.is_up and self._intake.link.is_up,
+            "redis": self._store_link.is_up and self._intake.log_link.is_up,
+            "models": self._engine.loaded.is_set(),
+        }
+        return [name for name, is_ready in ready.items() if not is_ready]
+
+    async def run(self, stop: asyncio.Event) -> None:
+        jobs: list[Coroutine[Any, Any, object]] = [
+            self._publisher.run(), self._engine.run(), self._consume(), stop.wait(),
+        ]  # fmt: skip
+        tasks = [asyncio.create_task(job) for job in jobs]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            for task in done:
+                task.result()
+            await self._drain(consumer=tasks[2])
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks, timeout=_DRAIN_SECONDS)
+
+    async def _consume(self) -> None:
+        await self._engine.loaded.wait()
+        announcing = asyncio.create_task(self._announce())
+        try:
+            await self._intake.run()
+        finally:
+            announcing.cancel()
+
+    async def _announce(self) -> None:
+        await self._intake.link.wait()
+        self._publisher.retain(self._topics.status, ONLINE)
+        _log.info("ready", extra={"models": len(self._config.models)})
+        with suppress(*connection.FAILURES):
+            if gap := await connection.durability_gap(self._redis):
+                _log.warning("Redis can lose releases if it crashes", extra={"reason": gap})
+            await self._clear_retired_topics()
+
+    async def _clear_retired_topics(self) -> None:
+        """Remove the retained messages of models and series that are no longer configured."""
+        topics = [self._topics.model(spec.name) for spec in self._config.specs]
+        topics += [self._topics.forecast(s.name, n) for s in self._config.specs for n in s.names]
+        for topic in set(await self._snapshots.retained_topics()) - set(topics):
+            self._publisher.retain(topic, b"")
+        await self._publisher.flush()
+        await self._snapshots.set_retained_topics(topics)
+
+    async def _drain(self, consumer: "asyncio.Task[object]") -> None:
+        _log.info("draining")
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._intake.drain(), _DRAIN_SECONDS)
+        consumer.cancel()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._engine.drain(), _DRAIN_SECONDS)
+        self._publisher.retain(self._topics.status, OFFLINE)
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._publisher.flush(), _DRAIN_SECONDS)

@@ -1,0 +1,166 @@
+"""The release log: the truth from which every snapshot can be rebuilt."""
+
+import hashlib
+import secrets
+from collections.abc import AsyncIterator, Mapping
+from typing import Any, NamedTuple
+
+import msgspec
+
+from firstprint.errors import InputError
+from firstprint.handlers.events import Release, Update
+from firstprint.handlers.validation import Span
+from firstprint.state.connection import Script
+
+FORMAT = 1
+_PAGE = 500
+
+_OPEN = """
+if redis.call('EXISTS', KEYS[1]) == 0 then
+  redis.call('HSET', KEYS[1], 'format', ARGV[1], 'last', 0, 'token', ARGV[2])
+end
+return redis.call('HGET', KEYS[1], 'format')
+"""
+
+# A retry after a lost reply finds its own token at the head, and appends nothing.
+_APPEND = """
+local head = redis.call('HMGET', KEYS[1], 'last', 'token', 'previous')
+if not head[1] then return redis.error_reply('ERR the release log is gone') end
+if head[2] == ARGV[1] then return {tonumber(head[1]), head[3]} end
+local number = tonumber(head[1]) + 1
+redis.call('XADD', KEYS[2], string.format('%d-0', number),
+  'token', ARGV[1], 'previous', head[2], 'delivery', ARGV[2], 'update', ARGV[3])
+redis.call('HSET', KEYS[1], 'last', number, 'token', ARGV[1], 'previous', head[2])
+for i = 4, #ARGV, 2 do redis.call('HSET', KEYS[3], ARGV[i], ARGV[i + 1]) end
+return {number, head[2]}
+"""
+
+_SEED = """
+local old = redis.call('HGET', KEYS[1], ARGV[1])
+redis.call('HSETNX', KEYS[2], ARGV[2], ARGV[3])
+redis.call('HSET', KEYS[1], ARGV[1], ARGV[2])
+if not old then return end
+for _, digest in ipairs(redis.call('HVALS', KEYS[1])) do
+  if digest == old then return end
+end
+redis.call('HDEL', KEYS[2], old)
+"""
+
+# A model's seq never exceeds the log's length plus its offset, so this is above all before it.
+_NEXT_SEQ = """
+local last = tonumber(redis.call('HGET', KEYS[1], 'last'))
+local offset = tonumber(redis.call('HGET', KEYS[2], ARGV[1]) or 0) + 1
+offset = math.max(offset, tonumber(ARGV[2]) + 1 - last)
+redis.call('HSET', KEYS[2], ARGV[1], offset)
+return last + offset
+"""
+
+_UPDATE = msgspec.json.Decoder(Update)
+
+
+class Position(NamedTuple):
+    """A place in the log. The random token tells apart two logs of the same length."""
+
+    number: int
+    token: str
+
+
+class Entry(NamedTuple):
+    position: Position
+    previous: str  # the token of the entry before
+    update: Update
+
+
+def new_token() -> str:
+    return secrets.token_hex(8)
+
+
+class Log:
+    """The keys share a hash tag, so that one script can change several."""
+
+    def __init__(self, redis: Any, prefix: str) -> None:
+        self._redis = redis
+        tag = f"{{{prefix}:log}}"
+        self._head, self._entries, self._spans = f"{tag}:head", f"{tag}:entries", f"{tag}:spans"
+        self._seeds, self._histories = f"{tag}:seeds", f"{tag}:histories"
+        self._offsets = f"{tag}:offsets"
+        self._open: Script = redis.register_script(_OPEN)
+        self._append: Script = redis.register_script(_APPEND)
+        self._seed: Script = redis.register_script(_SEED)
+        self._next_seq: Script = redis.register_script(_NEXT_SEQ)
+
+    async def open(self) -> None:
+        """Create the log if there is none. One in another format is refused untouched."""
+        found = (await self._open([self._head], [FORMAT, new_token()]) or b"unknown").decode()
+        if found != str(FORMAT):
+            raise InputError(
+                f"the data in Redis have format version {found}, and this firstprint reads "
+                f"version {FORMAT}; upgrade firstprint. Nothing was changed"
+            )
+
+    async def head(self) -> Position | None:
+        last, token = await self._redis.hmget(self._head, "last", "token")
+        return None if last is None else Position(int(last), token.decode())
+
+    async def append(
+        self, token: str, update: Update, delivery: str, spans: Mapping[str, Span]
+    ) -> Entry:
+        """Add an update. Safe to repeat with the same ``token`` until it succeeds."""
+        arguments: list[str | bytes] = [token, delivery, msgspec.json.encode(update)]
+        for key, span in spans.items():
+            arguments += [key, msgspec.json.encode(span)]
+        number, previous = await self._append([self._head, self._entries, self._spans], arguments)
+        return Entry(Position(number, token), previous.decode(), update)
+
+    async def read(self, after: int) -> list[Entry]:
+        """The next page of entries."""
+        rows = await self._redis.xrange(self._entries, f"{after + 1}-0", "+", count=_PAGE)
+        return [_entry(*row) for row in rows]
+
+    async def scan(self, through: int) -> AsyncIterator[Entry]:
+        number = 0
+        while number < through and (page := await self.read(number)):
+            for entry in page[: through - number]:
+                yield entry
+            number = page[-1].position.number
+
+    async def holds(self, position: Position) -> bool:
+        """Whether this log passes through a position."""
+        following = f"{position.number + 1}-0"
+        if await self.head() == position:
+            return True
+        rows = await self._redis.xrange(self._entries, following, following)
+        return bool(rows) and rows[0][1][b"previous"].decode() == position.token
+
+    async def recent_deliveries(self, count: int) -> list[str]:
+        """The deliveries that the newest entries came by, oldest first."""
+        rows = await self._redis.xrevrange(self._entries, count=count)
+        return [fields[b"delivery"].decode() for _, fields in reversed(rows)]
+
+    async def spans(self) -> dict[str, Span]:
+        stored = await self._redis.hgetall(self._spans)
+        return {key.decode(): msgspec.json.decode(span, type=Span) for key, span in stored.items()}
+
+    async def seed(self, model: str, history: bytes) -> str:
+        """Make an encoded history the model's own, and return its digest."""
+        digest = hashlib.sha256(history).hexdigest()
+        if await self.seed_digest(model) != digest:
+            await self._seed([self._seeds, self._histories], [model, digest, history])
+        return digest
+
+    async def seed_digest(self, model: str) -> str:
+        digest: bytes | None = await self._redis.hget(self._seeds, model)
+        return "" if digest is None else digest.decode()
+
+    async def history(self, digest: str) -> list[Release]:
+        stored = await self._redis.hget(self._histories, digest)
+        return msgspec.json.decode(stored or b"[]", type=list[Release])
+
+    async def next_seq(self, model: str, above: int = 0) -> int:
+        """A seq for a rebuilt model, above any that it has had and above ``above``."""
+        return int(await self._next_seq([self._head, self._offsets], [model, above]))
+
+
+def _entry(identifier: bytes, fields: dict[bytes, bytes]) -> Entry:
+    position = Position(int(identifier.partition(b"-")[0]), fields[b"token"].decode())
+    return Entry(position, fields[b"previous"].decode(), _UPDATE.decode(fields[b"update"]))
