@@ -5,9 +5,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import click
-from rich.console import Console
 
-from firstprint.cli.display import forecast_table
+from firstprint.cli.display import console, forecast_table
 from firstprint.cli.options import config_argument, json_option, model_option, print_json
 from firstprint.config import load_config
 from firstprint.errors import FitError, InputError, quoted
@@ -54,7 +53,7 @@ def command(config: Path, given: tuple[str, ...], model: str | None, as_json: bo
     if messages and as_json:
         print_json(messages)
     elif messages:
-        Console().print(forecast_table(messages))
+        console().print(forecast_table(messages))
     if failures:
         raise FitError("\n".join(failures))
 

@@ -4,7 +4,7 @@ import asyncio
 import hashlib
 import logging
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import datetime
 
 import msgspec
 
@@ -36,7 +36,9 @@ class Intake:
         publisher: Publisher,
         metrics: Metrics,
         on_entry: Callable[[Entry], None],
+        clock: Callable[[], datetime],
     ) -> None:
+        self._clock = clock
         self.link = Link("subscriber", str(address))
         self.log_link = log_link
         self._address, self._topics, self._gate, self._log = address, topics, gate, log
@@ -89,7 +91,7 @@ class Intake:
         delivery = f"{packet}:{digest.hexdigest()}"
         if message.duplicate and self._deliveries.get(packet) == delivery:
             return  # it was logged, and the acknowledgement was lost
-        now = datetime.now(UTC)
+        now = self._clock()
         try:
             update = wire.decode(
                 self._topics, message.topic, message.payload, now, message.retained

@@ -3,9 +3,10 @@
 import asyncio
 import logging
 import signal
-from collections.abc import Coroutine
+from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
@@ -40,10 +41,21 @@ class Settings:
     http: tuple[str, int]
     data_dir: Path
     mqtt_port: int
+    clock: Callable[[], datetime] = lambda: datetime.now(UTC)
 
 
-async def serve(config: Config, settings: Settings) -> None:
-    """Run until SIGTERM or SIGINT."""
+@dataclass(frozen=True)
+class Addresses:
+    mqtt: str
+    http: str
+
+
+async def serve(
+    config: Config,
+    settings: Settings,
+    once_ready: Callable[[Addresses], Awaitable[None]] | None = None,
+) -> None:
+    """Run until SIGTERM or SIGINT, or until ``once_ready`` returns."""
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
@@ -60,13 +72,22 @@ async def serve(config: Config, settings: Settings) -> None:
         for url in (mqtt, redis_url):
             logs.keep_secret(unquote(urlsplit(url).password or ""))
         where = connection.address(redis_url)
-        daemon = Daemon(config, gate, histories, address, redis, where)
+        daemon = Daemon(config, gate, histories, address, redis, where, settings.clock)
         app = http.application(daemon.board, daemon.metrics, daemon.waiting_for)
         url = await stack.enter_async_context(http.listening(app, *settings.http))
         _log.info(
             "started", extra={"version": __version__, "http": url, "mqtt": address, "redis": where}
         )
-        await daemon.run(stop)
+
+        async def alongside() -> None:
+            if once_ready is None:
+                await asyncio.Event().wait()
+            else:
+                while daemon.waiting_for():
+                    await asyncio.sleep(0.02)
+                await once_ready(Addresses(mqtt, url))
+
+        await daemon.run(stop.wait(), alongside())
     _log.info("stopped")
 
 
@@ -89,6 +110,7 @@ class Daemon:
         address: BrokerAddress,
         redis: Any,
         redis_address: str,
+        clock: Callable[[], datetime],
     ) -> None:
         self._config, self._redis = config, redis
         self._topics = topics = Topics(config.prefix)
@@ -102,7 +124,7 @@ class Daemon:
         )  # fmt: skip
         self._intake = Intake(
             address, topics, gate, log, Link("log", redis_address),
-            self._publisher, self.metrics, self._engine.offer,
+            self._publisher, self.metrics, self._engine.offer, clock,
         )  # fmt: skip
         self.board.register(self.metrics)
         self.metrics.gauge(
@@ -127,15 +149,16 @@ class Daemon:
         }
         return [name for name, is_ready in ready.items() if not is_ready]
 
-    async def run(self, stop: asyncio.Event) -> None:
-        jobs: list[Coroutine[Any, Any, object]] = [
-            self._publisher.run(), self._engine.run(), self._consume(), stop.wait(),
-        ]  # fmt: skip
+    async def run(self, *until: Coroutine[Any, Any, object]) -> None:
+        """Serve until one of the coroutines ends."""
+        jobs = [self._publisher.run(), self._engine.run(), self._consume(), *until]
         tasks = [asyncio.create_task(job) for job in jobs]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             for task in done:
                 task.result()
+            for task in tasks[3:]:
+                task.cancel()
             await self._drain(consumer=tasks[2])
         finally:
             for task in tasks:

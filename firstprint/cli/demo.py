@@ -1,0 +1,134 @@
+"""``firstprint demo``."""
+
+import asyncio
+import sys
+import tempfile
+import time
+from datetime import datetime, timedelta
+from pathlib import Path
+from statistics import mean
+
+import click
+import msgspec
+from rich.text import Text
+
+from firstprint.cli import display
+from firstprint.config import load_config
+from firstprint.daemon import logs
+from firstprint.daemon.broker import Connection, Incoming
+from firstprint.daemon.client import connect_client, send
+from firstprint.daemon.service import Addresses, Settings, serve
+from firstprint.demo.script import Report, prepare
+from firstprint.handlers.messages import Forecast, ForecastMessage
+from firstprint.handlers.topics import Topics
+
+_INTRODUCTION = """\
+Replaying US releases from {first} to {last} through an MQTT broker, the daemon and Redis.
+Figures: BLS, BEA, Census and the Federal Reserve, from one vintage of FRED-MD (August 2026),
+sent on typical release days. So these are revised values, and this is not a real-time test.
+Under each release: the forecasts it moved (prices in percent a month), and their 90% bands.
+"""
+_PAUSE = 0.12  # between reports, on a terminal
+_TIMEOUT = 30
+
+
+@click.command()
+def command() -> None:
+    """Replay real US releases through a broker, the daemon and Redis.
+
+    On a terminal it then keeps serving until Ctrl-C.
+    """
+    logs.configure("warning")
+    with tempfile.TemporaryDirectory(prefix="firstprint-demo-") as folder:
+        config, reports = prepare(Path(folder))
+        demo = _Demo(reports, interactive=sys.stdout.isatty())
+        settings = Settings(None, None, ("127.0.0.1", 0), Path(folder), 0, demo.clock)
+        asyncio.run(serve(load_config(config), settings, demo.run))
+
+
+class _Demo:
+    def __init__(self, reports: list[Report], interactive: bool) -> None:
+        # The last report is left for the user to send.
+        *self._reports, self._withheld = reports
+        self._interactive = interactive
+        self._out, self._topics = display.console(), Topics()
+        self._latest: dict[str, ForecastMessage] = {}
+        self._narrowing: dict[str, list[float]] = {}
+        self._set_clock(reports[0].released_at - timedelta(days=1))
+
+    def clock(self) -> datetime:
+        """The daemon lives in the replay's time."""
+        return self._moment + timedelta(seconds=time.monotonic() - self._since)
+
+    async def run(self, addresses: Addresses) -> None:
+        periods = {"first": self._reports[0].period, "last": self._withheld.period}
+        self._out.print(_INTRODUCTION.format(**periods))
+        self._say_where(addresses)
+        async with connect_client(addresses.mqtt) as connection:
+            # One subscription, so that each receipt comes after the forecasts that it caused.
+            await connection.subscribe(f"{self._topics.prefix}/#")
+            for report in self._reports:
+                await self._replay(connection, report)
+                await asyncio.sleep(_PAUSE * self._interactive)
+        self._summarise()
+        self._say_where(addresses)
+        if self._interactive:
+            last = self._withheld.releases[0]
+            self._out.print(
+                f"Send the next one:  firstprint publish {last.series} {last.period} {last.value} "
+                f"--mqtt {addresses.mqtt}\n\nStill serving. Ctrl-C stops it.",
+                soft_wrap=True,
+            )
+            await asyncio.Event().wait()
+        self._out.print("Stopping. On a terminal, the demo keeps serving.")
+
+    def _set_clock(self, moment: datetime) -> None:
+        self._moment, self._since = moment, time.monotonic()
+
+    def _say_where(self, addresses: Addresses) -> None:
+        port = addresses.mqtt.rpartition(":")[2]
+        self._out.print(
+            f"In a browser:       {addresses.http}/api/forecasts\n"
+            f"Subscribe:          firstprint watch --mqtt {addresses.mqtt}\n"
+            f"              or    mosquitto_sub -p {port} -t 'firstprint/forecasts/#'\n",
+            soft_wrap=True,
+        )
+
+    async def _replay(self, connection: Connection, report: Report) -> None:
+        values = ", ".join(
+            f"{each.series} {'never came' if each.value is None else f'{each.value:,g}'}"
+            for each in report.releases
+        )
+        heading = Text(f"{report.released_at:%Y-%m-%d} ", style="dim")
+        heading.append(f"{report.title}, {report.period}: ", "not dim bold")
+        self._out.print(heading.append(values, "not dim cyan"))
+
+        def show(incoming: Incoming) -> None:
+            if not incoming.topic.startswith(f"{self._topics.prefix}/forecasts/"):
+                return
+            message = msgspec.json.decode(incoming.payload, type=ForecastMessage)
+            before = _of_period(self._latest.get(incoming.topic), report.period)
+            now = _of_period(message, report.period)
+            self._latest[incoming.topic] = message
+            if now and before and now.change and now.change.releases:
+                self._out.print(display.move_line(message, now, before))
+            if before and not now and before.msfe < before.ordinary.msfe:
+                ratio = (before.msfe / before.ordinary.msfe) ** 0.5
+                self._narrowing.setdefault(message.series, []).append(1 - ratio)
+
+        self._set_clock(report.released_at)
+        await send(connection, self._topics, report.releases, _TIMEOUT, show)
+
+    def _summarise(self) -> None:
+        self._out.print()
+        self._out.print(display.forecast_table([m for _, m in sorted(self._latest.items())]))
+        self._out.print("By each release, earlier ones had narrowed its band on average by:")
+        for series, shares in sorted(self._narrowing.items(), key=lambda item: -mean(item[1])):
+            if mean(shares) >= 0.005:
+                self._out.print(f"  {series:<16}{mean(shares):4.0%}")
+        self._out.print()
+
+
+def _of_period(message: ForecastMessage | None, period: str) -> Forecast | None:
+    forecasts = message.forecasts if message else []
+    return next((each for each in forecasts if each.period == period), None)

@@ -1,0 +1,108 @@
+"""Forecasts in the terminal. Text is never read as markup."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console, Group
+from rich.table import Table
+from rich.text import Text
+
+from firstprint.handlers.messages import Forecast, ForecastMessage
+
+
+def console(*, stderr: bool = False) -> Console:
+    """Piped output is wide enough that no figure is ever cut."""
+    shown = Console(markup=False, highlight=False, emoji=False, stderr=stderr)
+    if not shown.is_terminal:
+        shown.width = 200
+    return shown
+
+
+def plain(text: str) -> str:
+    """Text from the network, without the characters that a terminal would obey."""
+    return "".join(each if each.isprintable() else "?" for each in text)
+
+
+def table(title: str, labels: Sequence[str], figures: Sequence[str]) -> Table:
+    """Columns of text, then columns of figures. A narrow terminal folds cells and cuts none."""
+    grid = Table(
+        title=Text(title, style="bold") if title else None,
+        title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True,
+    )  # fmt: skip
+    for name in labels:
+        grid.add_column(name, overflow="fold")
+    for name in figures:
+        grid.add_column(name, justify="right", overflow="fold")
+    return grid
+
+
+def figure(value: float | None, error: float | None = None, *, sign: bool = False) -> str:
+    """A value rounded to the third digit of its standard error, or to its own fourth."""
+    if value is None or not math.isfinite(value):
+        return "-"
+    scale = error or abs(value) / 10 or 1.0
+    decimals = max(2 - math.floor(math.log10(scale)), 0)
+    if decimals > 9 or abs(value) >= 1e15:
+        return f"{value:{'+' if sign else ''}.3e}"
+    return f"{value:{'+' if sign else ''}z,.{decimals}f}"
+
+
+def half_width(forecast: Forecast) -> float:
+    lower, upper = forecast.intervals["90"]
+    return (upper - lower) / 2
+
+
+def forecast_table(messages: Sequence[ForecastMessage]) -> Group:
+    """A table for each model."""
+    models = dict.fromkeys(message.model for message in messages)
+    return Group(*(_model_table(name, [m for m in messages if m.model == name]) for name in models))
+
+
+def _model_table(name: str, messages: list[ForecastMessage]) -> Table:
+    moved = any(each.change for message in messages for each in message.forecasts)
+    transformed = any(message.transform != "none" for message in messages)
+    figures = ["forecast", "90% band", "RMSE", "ordinary", *["level"] * transformed]
+    grid = table(f"Model {plain(name)}", ["series", "period"], figures + ["move"] * moved)
+    for message in messages:
+        for step, each in enumerate(message.forecasts):
+            error = math.sqrt(each.msfe)
+            band = " to ".join(figure(bound, error) for bound in each.intervals["90"])
+            row = [figure(each.mean, error), band, figure(error, error)]
+            row.append(figure(each.ordinary.mean, error))
+            if transformed:
+                lower, upper = each.level.intervals["90"]
+                row.append(figure(each.level.median, (upper - lower) / 3))
+            if moved:
+                row.append(figure(each.change.total, error, sign=True) if each.change else "")
+            grid.add_row("" if step else plain(message.series), plain(each.period), *row)
+    return grid
+
+
+def move_line(message: ForecastMessage, now: Forecast, before: Forecast | None) -> Text:
+    """One forecast, where it moved from, and its 90% band before and after."""
+    error = math.sqrt(now.msfe)
+    mean, band = figure(now.mean, error), f"±{figure(half_width(now), error)}"
+    if now.change is not None:
+        mean = f"{figure(now.mean - now.change.total, error)} → {mean}"
+    line = Text(f"  {plain(message.model + '/' + message.series):<24} {plain(now.period)} ")
+    line.append(f"{mean:>17}", "bold")
+    if before is None:
+        return line.append(f"  {band}")
+    line.append(f"  ±{figure(half_width(before), error)} → {band}")
+    narrowing = 1 - half_width(now) / half_width(before) if half_width(before) else 0.0
+    return line.append(f" (-{narrowing:.0%})", "green") if narrowing >= 0.005 else line
+
+
+def causes(forecast: Forecast) -> Iterable[str]:
+    """The largest parts of a forecast's move, in words."""
+    change, error = forecast.change, math.sqrt(forecast.msfe)
+    if change is None:
+        return []
+    parts = [
+        (plain(f"{news.series} {news.period} {news.kind}".removesuffix(" actual")), news.impact)
+        for news in change.releases
+    ]
+    parts += [("revisions", change.revisions), ("refit", change.refit)]
+    largest = sorted(parts, key=lambda part: -abs(part[1]))[:3]
+    return [f"{name} {figure(size, error, sign=True)}" for name, size in largest if size]

@@ -1,0 +1,83 @@
+"""``firstprint watch``."""
+
+import asyncio
+from contextlib import suppress
+
+import click
+import msgspec
+
+from firstprint.cli import display
+from firstprint.cli.options import broker_option, model_option, topics_option
+from firstprint.daemon.broker import BrokerError, Incoming
+from firstprint.daemon.client import connect_client
+from firstprint.handlers.messages import ForecastMessage, Rejection, Status
+from firstprint.handlers.topics import Topics, check_name
+
+
+@click.command()
+@broker_option
+@topics_option
+@model_option
+@click.option("--json", "as_json", is_flag=True, help="Print each message as a line of JSON.")
+def command(mqtt: str, topics: Topics, model: str | None, as_json: bool) -> None:
+    """Follow each series' nearest forecast until Ctrl-C."""
+    if model is not None:
+        check_name(model, "model")
+    with suppress(KeyboardInterrupt):
+        asyncio.run(_Watcher(topics, as_json).follow(mqtt, model or "+"))
+
+
+class _Watcher:
+    def __init__(self, topics: Topics, as_json: bool) -> None:
+        self._topics, self._as_json = topics, as_json
+        self._out, self._notes = display.console(), display.console(stderr=True)
+        self._latest: dict[str, ForecastMessage] = {}
+
+    async def follow(self, url: str, model: str) -> None:
+        topics = self._topics
+        has_connected = connected = False
+        while True:
+            try:
+                async with connect_client(url) as live:
+                    await live.subscribe(
+                        topics.forecast(model, "+"), topics.status, topics.rejected
+                    )
+                    has_connected = connected = True
+                    self._notes.print(f"Watching {topics.forecast(model, '+')}", style="dim")
+                    while True:
+                        message = await live.receive()
+                        with suppress(msgspec.DecodeError, UnicodeDecodeError):
+                            self._show(message)
+            except BrokerError as error:
+                if not has_connected:
+                    raise
+                if connected:
+                    self._notes.print(f"{error}. Reconnecting", style="yellow")
+                connected = False
+                await asyncio.sleep(0.5)
+
+    def _show(self, incoming: Incoming) -> None:
+        if incoming.topic == self._topics.status:
+            state = msgspec.json.decode(incoming.payload, type=Status).state
+            self._notes.print(f"The daemon is {state}", style="dim" if state == "online" else "red")
+        elif incoming.topic == self._topics.rejected:
+            reason = msgspec.json.decode(incoming.payload, type=Rejection).reason
+            self._notes.print(f"Rejected: {display.plain(reason)}", style="yellow")
+        else:
+            self._show_forecast(incoming)
+
+    def _show_forecast(self, incoming: Incoming) -> None:
+        message = msgspec.json.decode(incoming.payload, type=ForecastMessage)
+        previous = self._latest.get(incoming.topic)
+        if previous is not None and previous.seq == message.seq:
+            return
+        self._latest[incoming.topic] = message
+        if self._as_json:
+            click.echo(incoming.payload)
+        elif not message.forecasts:
+            self._out.print(display.plain(f"  {message.model}/{message.series}: no forecast"))
+        else:
+            now, earlier = message.forecasts[0], previous.forecasts if previous else []
+            before = next((each for each in earlier if each.period == now.period), None)
+            line = display.move_line(message, now, before)
+            self._out.print(line.append("  " + ", ".join(display.causes(now)), "dim"))
