@@ -78,7 +78,7 @@ class Model:
     ) -> None:
         if state.outlook is None:
             raise FitError(state.error)
-        self._state, self._gate, self._var = state, gate, state.outlook.edge.stack.var
+        self._state, self._gate, self._var = state, gate, state.outlook.edge.forecaster.var
         self._messages = messages or forecast_messages(state, datetime.now(UTC))
 
     def __repr__(self) -> str:

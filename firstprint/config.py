@@ -3,6 +3,7 @@
 import re
 import tomllib
 from dataclasses import dataclass
+from math import inf
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -14,7 +15,7 @@ from firstprint.calendars.periods import Frequency, FrequencyName, Weekday
 from firstprint.errors import InputError, quoted, suggestion
 from firstprint.forecasting.transforms import Transform
 from firstprint.handlers.events import Release
-from firstprint.handlers.spec import Estimator, ModelSpec, SeriesSpec
+from firstprint.handlers.spec import Estimator, IntervalMethod, ModelSpec, SeriesSpec
 from firstprint.handlers.topics import DEFAULT_PREFIX, check_name, check_prefix
 from firstprint.sources.files import first_weekday, read_history
 
@@ -23,6 +24,8 @@ _T = TypeVar("_T", bound=Struct)
 
 class _SeriesTable(Struct):
     transform: Transform = "none"
+    min: float | None = None
+    max: float | None = None
 
 
 class _ModelTable(Struct):
@@ -31,7 +34,10 @@ class _ModelTable(Struct):
     history: str | list[str] = []
     lags: Annotated[int, Meta(ge=1, le=limits.LAGS)] | Literal["bic"] | None = None
     horizon: Annotated[int, Meta(ge=1, le=limits.HORIZON)] = 3
-    estimator: Estimator = "ols"
+    estimator: Estimator = "robust"
+    use_consensus: bool = False
+    intervals: IntervalMethod | None = None
+    seed: Annotated[int, Meta(ge=0)] = 0
     week_ends: Weekday | None = None
 
 
@@ -133,6 +139,9 @@ def _model(name: str, data: object, folder: Path) -> ModelConfig:
         lags=table.lags,
         horizon=table.horizon,
         estimator=table.estimator,
+        use_consensus=table.use_consensus,
+        intervals=table.intervals or ("calibrated" if table.estimator == "robust" else "analytic"),
+        seed=table.seed,
     )
     return ModelConfig(spec, files)
 
@@ -153,7 +162,13 @@ def _frequency(model: str, table: _ModelTable, files: tuple[Path, ...]) -> Frequ
 def _series(model: str, name: str, data: object) -> SeriesSpec:
     check_name(name, "series")
     table = read_table(data, _SeriesTable, f"models.{model}.series.{name}")
-    return SeriesSpec(name, table.transform)
+    lowest, highest = (
+        (-inf if table.min is None else table.min),
+        (inf if table.max is None else table.max),
+    )
+    if not lowest < highest:
+        raise InputError(f"min must be less than max in [models.{model}.series.{name}]")
+    return SeriesSpec(name, table.transform, table.min, table.max)
 
 
 def _require_one_frequency_each(models: dict[str, ModelConfig]) -> None:

@@ -43,11 +43,13 @@ def command(config: Path, given: tuple[str, ...], model: str | None, as_json: bo
     failures = []
     for each, history in zip(chosen, histories, strict=True):
         state = Model(each.spec)
-        state.load(in_release_order(history))
+        state.load(in_release_order(history), with_record=as_json)
         # A supposed value outranks the history, whatever dates that has.
         explanation = state.apply(Update(supposed, datetime.max.replace(tzinfo=UTC)))
         if state.error is None:
             messages += forecast_messages(state, now, explanation)
+            for warning in state.forecaster.estimates.warnings if state.forecaster else ():
+                click.echo(f"Warning: model {each.spec.name}: {warning}", err=True)
         else:
             failures.append(f"model {each.spec.name}: {state.error}")
     if messages and as_json:

@@ -6,7 +6,7 @@ from functools import cached_property
 import msgspec
 
 from firstprint.daemon.metrics import Metrics
-from firstprint.handlers.messages import Forecast, ForecastMessage, ModelMessage
+from firstprint.handlers.messages import Forecast, ForecastMessage, ModelMessage, TrackRecord
 
 
 class Issue:
@@ -35,13 +35,15 @@ class Board:
     def issues(self) -> list[Issue]:
         return [self._issues[name] for name in self.names if name in self._issues]
 
+    def messages(self) -> list[ForecastMessage]:
+        return [message for issue in self.issues() for message in issue.messages]
+
     def register(self, metrics: Metrics) -> None:
         def by_step(name: str, description: str, read: Callable[[Forecast], float]) -> None:
             def samples() -> Iterator[tuple[tuple[str, ...], float]]:
-                for issue in self.issues():
-                    for message in issue.messages:
-                        for step, forecast in enumerate(message.forecasts, start=1):
-                            yield (message.model, message.series, str(step)), read(forecast)
+                for message in self.messages():
+                    for step, forecast in enumerate(message.forecasts, start=1):
+                        yield (message.model, message.series, str(step)), read(forecast)
 
             metrics.gauge(name, description, ["model", "series", "step"], samples)
 
@@ -53,6 +55,41 @@ class Board:
 
             metrics.gauge(name, text, ["model"], samples)
 
+        def by_series(
+            name: str, text: str, read: Callable[[ForecastMessage], float | None]
+        ) -> None:
+            def samples() -> Iterator[tuple[tuple[str, ...], float]]:
+                for message in self.messages():
+                    if (value := read(message)) is not None:
+                        yield (message.model, message.series), value
+
+            metrics.gauge(name, text, ["model", "series"], samples)
+
+        def by_record(name: str, text: str, read: Callable[[TrackRecord], float]) -> None:
+            by_series(name, text, lambda m: read(m.track_record) if m.track_record else None)
+
+        def coverage() -> Iterator[tuple[tuple[str, ...], float]]:
+            for message in self.messages():
+                for level, share in (
+                    message.track_record.coverage.items() if message.track_record else ()
+                ):
+                    yield (message.model, message.series, level), share
+
+        by_record("track_releases", "First releases in the track record.", lambda r: r.n)
+        by_record("track_rmse", "RMSE of the last forecast before each.", lambda r: r.rmse)
+        by_record("track_ordinary_rmse", "The ordinary forecast's.", lambda r: r.ordinary_rmse)
+        metrics.gauge(
+            "track_coverage_ratio",
+            "Share that a band held.",
+            ["model", "series", "level"],
+            coverage,
+        )
+        by_series(
+            "surprise_sigmas",
+            "The newest first release less its forecast, in standard errors.",
+            lambda m: m.last_release.sigmas if m.last_release else None,
+        )
+        by_model("model_warnings", "Doubts about the estimates.", lambda m: len(m.warnings))
         by_step("forecast_mean", "Forecast of the step-th awaited period.", lambda f: f.mean)
         by_step("forecast_msfe", "Its mean-square forecast error.", lambda f: f.msfe)
         by_step("forecast_ordinary_msfe", "The ordinary forecast's.", lambda f: f.ordinary.msfe)

@@ -21,8 +21,8 @@ from firstprint.daemon.metrics import Metrics
 from firstprint.daemon.publisher import Publisher
 from firstprint.daemon.served import Served
 from firstprint.handlers.events import Update
+from firstprint.handlers.facts import Delta
 from firstprint.handlers.messages import Receipt, Result
-from firstprint.handlers.model import Delta
 from firstprint.handlers.spec import ModelSpec
 from firstprint.handlers.topics import Topics
 from firstprint.state.connection import FAILURES
@@ -66,6 +66,7 @@ class Engine:
         self._served: dict[str, Served] = {}
         self._published: dict[str, int] = {}
         self._position: Position | None = None
+        self._warned: set[tuple[str, str]] = set()
         self._newest = 0
         self._offered: deque[Entry] = deque(maxlen=256)
         self._wake = asyncio.Event()
@@ -176,7 +177,11 @@ class Engine:
             if not delta.changed:
                 continue
             refit = delta.refit or served.model.forecaster is None
-            if refit or served.model.size > _INLINE_SERIES:
+            if (
+                refit
+                or served.model.size > _INLINE_SERIES
+                or served.model.spec.intervals == "bootstrap"
+            ):
                 await asyncio.to_thread(served.advance, delta, issued_at)
             else:
                 served.advance(delta, issued_at)
@@ -206,6 +211,12 @@ class Engine:
         self._published[name] = served.model.seq
         if served.model.error is not None:
             _log.warning("model not fitted", extra={"model": name, "reason": served.model.error})
+        for warning in (
+            served.model.forecaster.estimates.warnings if served.model.forecaster else ()
+        ):
+            if (key := (name, warning.partition("(")[0])) not in self._warned:
+                self._warned.add(key)
+                _log.warning("model warning", extra={"model": name, "reason": warning})
 
     def _report(self, update: Update, deltas: Mapping[Served, Delta]) -> None:
         """Count and answer each release once, by its outcome in the first model that uses it."""

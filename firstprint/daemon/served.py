@@ -7,14 +7,16 @@ from datetime import datetime
 import msgspec
 
 from firstprint.daemon.board import Issue
-from firstprint.forecasting.var import Var
 from firstprint.handlers.edge import Place
+from firstprint.handlers.estimation import Estimates
 from firstprint.handlers.events import Release, Update
+from firstprint.handlers.facts import Delta
 from firstprint.handlers.history import in_release_order
-from firstprint.handlers.model import Delta, Model
+from firstprint.handlers.model import Model
 from firstprint.handlers.news import Explanation
 from firstprint.handlers.publication import forecast_messages, model_message
 from firstprint.handlers.spec import ModelSpec
+from firstprint.handlers.track import Track
 from firstprint.state import codec
 from firstprint.state.log import Position
 from firstprint.state.snapshots import Snapshots
@@ -30,7 +32,8 @@ class Served:
         self._fingerprint = fingerprint
         self._revision = ""
         self._touched: set[Place] = set()
-        self._saved_var: Var | None = None
+        self._saved_estimates: Estimates | None = None
+        self._saved_tracks: list[Track] | None = None
         self._saved_issue: Issue | None = None
         self.saved_number = position.number
 
@@ -94,14 +97,15 @@ class Served:
         self._mark_saved(revision)
 
     @property
-    def _var(self) -> Var | None:
-        return self.model.forecaster.var if self.model.forecaster else None
+    def _estimates(self) -> Estimates | None:
+        return self.model.forecaster.estimates if self.model.forecaster else None
 
     def _fields(self, *, whole: bool) -> dict[str, bytes]:
         fields = codec.head_field(self.model, self._fingerprint, self.position)
         fields |= codec.cell_fields(self.model, None if whole else self._touched)
-        if whole or self._var is not self._saved_var:
-            fields |= codec.estimates_field(self._var)
+        fields |= codec.score_fields(self.model.tracks, None if whole else self._saved_tracks)
+        if whole or self._estimates is not self._saved_estimates:
+            fields |= codec.estimates_field(self._estimates)
         if whole or self.issue is not self._saved_issue:
             fields["model"] = self.issue.state
             fields |= {f"forecast:{name}": each for name, each in self.issue.forecasts.items()}
@@ -109,7 +113,8 @@ class Served:
 
     def _mark_saved(self, revision: str) -> None:
         self._revision, self._touched = revision, set()
-        self._saved_var, self._saved_issue = self._var, self.issue
+        self._saved_estimates, self._saved_issue = self._estimates, self.issue
+        self._saved_tracks = self.model.tracks
         self.saved_number = self.position.number
 
 

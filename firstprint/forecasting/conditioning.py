@@ -63,6 +63,7 @@ class Posterior:
     stack: Stack
     recent: Array
     observed: Indices
+    values: Array
     mean: Array
     variance: Array
     root: Array
@@ -99,7 +100,9 @@ def condition(stack: Stack, recent: Array, observed: Indices, values: Array) -> 
     prior = stack.mean(recent)
     if not len(observed):
         root, gains = np.empty((0, 0)), np.empty((len(prior), 0))
-        return Posterior(stack, recent, observed, prior, stack.variance, root, gains, values)
+        return Posterior(
+            stack, recent, observed, values, prior, stack.variance, root, gains, values
+        )
     # mean = prior + C[:, o] S⁻¹ (values - prior[o]);  covariance = C - C[:, o] S⁻¹ C[o, :]
     rows = stack.covariance.take(observed, axis=0)
     root, failed = lapack.dpotrf(rows.take(observed, axis=1), lower=1)
@@ -109,4 +112,4 @@ def condition(stack: Stack, recent: Array, observed: Indices, values: Array) -> 
     innovations = blas.dtrsv(root, values - prior.take(observed), lower=1)
     variance = np.maximum(stack.variance - np.square(gains).dot(np.ones(len(observed))), 0.0)
     mean = prior + gains.dot(innovations)
-    return Posterior(stack, recent, observed, mean, variance, root, gains, innovations)
+    return Posterior(stack, recent, observed, values, mean, variance, root, gains, innovations)

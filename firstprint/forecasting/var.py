@@ -16,7 +16,8 @@ class Var:
 
     ``covariance`` is that of e. The coefficients' own covariance is
     ``covariance ⊗ regressor_inverse``, where least squares has (X'X)⁻¹ for the latter, and
-    ``covariance`` is estimated with ``freedom`` degrees of freedom.
+    ``covariance`` is estimated with ``freedom`` degrees of freedom. An estimator that does not
+    see all of e has ``noise ⊗ regressor_inverse`` instead.
     """
 
     coefficients: Array
@@ -24,11 +25,13 @@ class Var:
     regressor_inverse: Array = field(repr=False)
     observations: int
     freedom: float
+    noise: Array | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         # One memory layout, so that a restored VAR rounds exactly as the original did.
-        for name in ("coefficients", "covariance", "regressor_inverse"):
-            object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name), float))
+        for name in ("coefficients", "covariance", "regressor_inverse", "noise"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name), float))
 
     @property
     def size(self) -> int:
@@ -51,6 +54,15 @@ class Var:
     def root(self) -> Array:
         """The lower Cholesky factor of the innovation covariance."""
         return np.asarray(np.linalg.cholesky(self.covariance))
+
+    @cached_property
+    def whitened_noise(self) -> Array | None:
+        """A square root of ``noise``, in units of the orthonormal shocks."""
+        if self.noise is None:
+            return None
+        whitened = np.linalg.solve(self.root, np.linalg.solve(self.root, self.noise).T)
+        roots, vectors = np.linalg.eigh(whitened)
+        return np.asarray(vectors * np.sqrt(np.maximum(roots, 0.0)))
 
     @cached_property
     def spectral_radius(self) -> float:

@@ -6,24 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from firstprint import limits
-from firstprint.forecasting.conditioning import Posterior, Stack, condition
-from firstprint.forecasting.var import Array, Var
+from firstprint.forecasting.conditioning import Posterior, condition
+from firstprint.forecasting.var import Array
+from firstprint.handlers.consensus import Consensus
+from firstprint.handlers.forecaster import Forecaster
 from firstprint.handlers.panel import Panel
 
-Place = tuple[int, int]  # (column, period)
-
-
-class Forecaster:
-    """A fitted VAR, and the last stack that it was asked for."""
-
-    def __init__(self, var: Var) -> None:
-        self.var = var
-        self._stack: Stack | None = None
-
-    def stack(self, length: int, summed: tuple[int, ...]) -> Stack:
-        if self._stack is None or self._stack.length != length:
-            self._stack = Stack(self.var, length, summed)
-        return self._stack
+Place = tuple[int, int]  # (column, period); a consensus has its series' column plus their number
 
 
 class Edge:
@@ -35,20 +24,24 @@ class Edge:
     """
 
     def __init__(
-        self, panel: Panel, forecaster: Forecaster, horizon: int, before: int | None = None
+        self, panel: Panel, consensus: Consensus, forecaster: Forecaster, before: int | None = None
     ) -> None:
-        frontier, lags = panel.frontier, forecaster.var.lags
+        spec, estimates = forecaster.spec, forecaster.estimates
+        frontier, lags = panel.frontier, estimates.joint.lags
         assert frontier is not None, "a fitted model has data"
         assert panel.oldest is not None
         earliest = max(frontier - limits.open_periods(panel.size), panel.oldest + lags)
         run = panel.last_run(lags, earliest, frontier if before is None else before)
-        self.panel, self.frontier = panel, frontier
+        self.panel, self.consensus, self.forecaster = panel, consensus, forecaster
+        self.frontier = frontier
         self.anchor = earliest if run is None else run
         summed = tuple(column for column in range(panel.size) if panel.differenced[column])
-        self.stack = forecaster.stack(frontier + horizon - self.anchor, summed)
+        self.stack = forecaster.stack(frontier + spec.horizon - self.anchor, summed)
         self._level_offset = list(range(panel.size))
-        for position, column in enumerate(summed):
-            self._level_offset[column] = panel.size + position
+        for position, column in enumerate(summed, start=estimates.joint.size):
+            self._level_offset[column] = position
+        surveyed = enumerate(estimates.surveyed if spec.use_consensus else (), start=panel.size)
+        self._consensus_offset = {column: offset for offset, column in surveyed}
         row = self.anchor - panel.origin
         if run is None:
             self.recent = _carried_forward(panel.values, row, lags)
@@ -56,6 +49,11 @@ class Edge:
         else:
             self.recent = panel.values[row + 1 - lags : row + 1].copy()
             levels = panel.levels[row].tolist()
+        for step, period in enumerate(range(self.anchor + 1 - lags, self.anchor + 1)):
+            if period in estimates.outliers:
+                self.recent[step] -= estimates.outliers[period]
+        if estimates.surveyed:
+            self.recent = np.hstack([self.recent, np.zeros((lags, len(estimates.surveyed)))])
         # A column's level is its base plus its level cell.
         self.bases = [x if d else 0.0 for x, d in zip(levels, panel.differenced, strict=True)]
 
@@ -65,8 +63,21 @@ class Edge:
     def level_cell(self, column: int, period: int) -> int:
         return (period - self.anchor - 1) * self.stack.width + self._level_offset[column]
 
+    def heeds(self, column: int, period: int) -> bool:
+        """Whether the value in this place is one that the edge conditions on."""
+        if not self.anchor < period <= self.anchor + self.stack.length:
+            return False
+        series = column - self.panel.size
+        return series < 0 or (
+            series in self._consensus_offset
+            and not math.isnan(self.consensus.value(series, period))
+        )
+
     def condition(self, last: Sequence[Place] = (), through: int | None = None) -> Posterior:
-        """Condition on the released values up to a period, with those in ``last`` put last."""
+        """Condition on all that is released, with the places in ``last`` put last.
+
+        With ``through``, condition only on the series' own values up to that period.
+        """
         panel, first = self.panel, self.anchor + 1
         stop = (self.frontier if through is None else through) + 1
         rows = panel.levels[first - panel.origin : stop - panel.origin].tolist()
@@ -76,8 +87,15 @@ class Edge:
             for offset, base, level in zip(self._level_offset, self.bases, row, strict=True)
             if not math.isnan(level)
         }
-        for place in last:
-            cell = self.level_cell(*place)
+        for column, offset in self._consensus_offset.items() if through is None else ():
+            for step in range(self.stack.length):
+                if not math.isnan(value := self.consensus.value(column, first + step)):
+                    released[step * self.stack.width + offset] = value
+        for column, period in last:
+            if column < panel.size:
+                cell = self.level_cell(column, period)
+            else:
+                cell = self.cell(self._consensus_offset[column - panel.size], period)
             released[cell] = released.pop(cell)
         observed = np.fromiter(released, np.intp, len(released))
         values = np.fromiter(released.values(), np.float64, len(released))

@@ -20,6 +20,7 @@ class Cell(Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):
     # Releases that were withdrawn, or replaced at an equal rank. Rank alone would let a second
     # delivery of one of them back in.
     superseded: tuple[tuple[float, float | None], ...] = ()
+    base: float | None = None  # of a consensus: the level before it when it came, scaled
 
 
 _EMPTY = Cell()

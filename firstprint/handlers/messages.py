@@ -22,6 +22,7 @@ class News(Struct, gc=False):
     weight: float
     impact: float
     kind: Literal["actual", "consensus"] = "actual"
+    extreme: bool = False
 
 
 class Change(Struct, gc=False):
@@ -56,11 +57,32 @@ class Forecast(Struct, gc=False):
     mean: float
     msfe: float
     msfe_shock: float
+    msfe_estimation: float
     intervals: Intervals
     level: Level
     ordinary: Ordinary
     change: Change | None
     consensus: float | None
+
+
+class LastRelease(Struct, gc=False):
+    """The newest first release against its last forecast. ``sigmas`` is in standard errors."""
+
+    period: str
+    actual: float
+    expected: float
+    sigmas: float
+    extreme: bool
+
+
+class TrackRecord(Struct, gc=False):
+    """The last forecasts before ``n`` recent first releases, ``real_time`` of them with dates."""
+
+    n: int
+    real_time: int
+    rmse: float
+    ordinary_rmse: float
+    coverage: dict[str, float]
 
 
 class ForecastMessage(Struct):
@@ -73,6 +95,8 @@ class ForecastMessage(Struct):
     issued_at: datetime
     transform: str
     forecasts: list[Forecast]
+    last_release: LastRelease | None = None
+    track_record: TrackRecord | None = None
 
 
 class Conditional(Struct):
@@ -94,6 +118,7 @@ class ModelMessage(Struct):
     error: str | None
     estimator: str
     series: list[str]
+    warnings: list[str] = []
     last_complete: str | None = None
     lags: int | None = None
     observations: int | None = None

@@ -1,48 +1,35 @@
 """One model's state, and the handler that advances it. Every command forecasts through here."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+import math
+from collections.abc import Sequence
 
-from firstprint.errors import FitError, InputError
-from firstprint.forecasting.var import Var
-from firstprint.handlers.edge import Edge, Forecaster, Place
-from firstprint.handlers.estimation import estimate
-from firstprint.handlers.events import Release, Update
-from firstprint.handlers.ledger import Cell, record
-from firstprint.handlers.messages import Outcome
-from firstprint.handlers.news import Explanation, weigh
+from firstprint.errors import FitError
+from firstprint.handlers import track
+from firstprint.handlers.edge import Edge, Place
+from firstprint.handlers.estimation import Estimates, estimate
+from firstprint.handlers.events import Update
+from firstprint.handlers.facts import Delta, Facts
+from firstprint.handlers.forecaster import Forecaster
+from firstprint.handlers.ledger import Cell
+from firstprint.handlers.news import Explanation, explain
 from firstprint.handlers.outlook import Outlook
-from firstprint.handlers.panel import Panel
+from firstprint.handlers.seeding import seed_tracks
 from firstprint.handlers.spec import ModelSpec
-from firstprint.handlers.validation import check_value
-
-
-@dataclass(slots=True)
-class Delta:
-    """What an update did to a model's data."""
-
-    outcomes: dict[int, Outcome] = field(default_factory=dict)  # by position in the update
-    touched: set[Place] = field(default_factory=set)  # cells whose record differs
-    changed: bool = False  # whether a subscriber could tell
-    arrivals: list[Place] = field(default_factory=list)  # values where there were none, sorted
-    revised: bool = False  # whether a known value was changed or withdrawn
-    refit: bool = False  # whether the estimation sample changed
+from firstprint.handlers.track import Score, Track
 
 
 class Model:
     """State that is a deterministic function of a specification and a sequence of updates.
 
     An update is handled in two steps, ``absorb`` and ``advance``, so that a caller can see
-    whether the second needs a refit, or skip it while loading history.
+    whether the second needs a refit.
     """
 
-    def __init__(self, spec: ModelSpec) -> None:
-        self.spec = spec
-        self.size = len(spec.series)
-        self.columns = {name: column for column, name in enumerate(spec.names)}
-        # One dict by period for each series, then one for each series' consensus.
-        self.cells: list[dict[int, Cell]] = [{} for _ in range(2 * self.size)]
-        self.panel = Panel([series.transform for series in spec.series])
+    def __init__(self, spec: ModelSpec, cells: list[dict[int, Cell]] | None = None) -> None:
+        self.spec, self.size = spec, len(spec.series)
+        self.facts = Facts(spec, cells)
+        self.cells, self.panel = self.facts.cells, self.facts.panel
+        self.tracks = [Track()] * self.size
         self.seq = 0
         self.forecaster: Forecaster | None = None
         self.error: str | None = None
@@ -52,102 +39,114 @@ class Model:
         delta = self.absorb(update)
         return self.advance(delta) if delta.changed else None
 
-    def load(self, updates: Iterable[Update]) -> None:
-        """Take in a history, and forecast from its end."""
+    def load(self, updates: Sequence[Update], *, with_record: bool = True) -> None:
+        """Take in a history, and forecast from its end.
+
+        Its last periods are replayed for the track record. Without ``with_record`` that is done
+        only if the bands need it.
+        """
+        replayed: Sequence[Update] = ()
+        if with_record or self.spec.intervals == "calibrated":
+            start, seeded = self._replay_start(updates)
+            updates, replayed = updates[:start], updates[start:]
+        else:
+            seeded = 0
         for update in updates:
             self.absorb(update)
-        self.advance(Delta(changed=True, refit=True), explain=False)
+        if seeded:
+            self.tracks = seed_tracks(self.spec, *self.facts.sample(), seeded)
+        self.advance(Delta(changed=True, refit=True), explained=False)
+        for update in replayed:
+            if (delta := self.absorb(update)).changed:
+                self.advance(delta, explained=False)
+        self.seq = 1
 
     def absorb(self, update: Update) -> Delta:
         """Record the releases that concern this model. Forecasts are left as they were."""
-        delta = Delta()
-        before: dict[Place, Cell | None] = {}
-        for position, release in enumerate(update.releases):
-            if release.series not in self.columns:
-                continue
-            place = self._place(release)
-            if place is None:
-                delta.outcomes[position] = "ignored"
-                continue
-            cells = self.cells[place[0]]
-            old = cells.get(place[1])
-            new, delta.outcomes[position] = record(old, release, update)
-            if new is not None and new is not old:
-                before.setdefault(place, old)
-                cells[place[1]] = new
-        for place, old in before.items():
-            self._note(delta, place, old or Cell())
-        delta.arrivals.sort()
-        return delta
+        return self.facts.absorb(update)
 
-    def advance(self, delta: Delta, *, explain: bool = True) -> Explanation | None:
-        """Refit if need be, forecast, and say why the forecasts moved."""
+    def advance(self, delta: Delta, *, explained: bool = True) -> Explanation | None:
+        """Score the new values, refit if need be, forecast, and say why the forecasts moved."""
         self.seq += 1
-        previous, earlier = self.outlook, self.forecaster
+        previous = self.outlook
+        extremes = self._keep_score(delta)
         try:
             if delta.refit or self.forecaster is None:
-                self.forecaster = Forecaster(estimate(self.spec, self.panel))
-            edge = Edge(self.panel, self.forecaster, self.spec.horizon)
-            arrivals = [place for place in delta.arrivals if place[1] > edge.anchor]
-            self.outlook, self.error = self._look_out(edge, arrivals), None
+                self.forecaster = Forecaster(self.spec, estimate(self.spec, *self.facts.sample()))
+            self.outlook, self.error = self._look_out(self.forecaster, delta.arrivals), None
         except FitError as error:
             self.fail(str(error))
             return None
-        if not explain or previous is None or earlier is None:
+        if not explained or previous is None:
             return None
-        return self._explain(delta, previous, self.outlook, earlier)
+        return explain(previous, self.outlook, delta.arrivals, delta.revised, extremes)
 
     def fail(self, reason: str) -> None:
         """Withdraw the forecasts. The next change to the data brings another attempt."""
         self.forecaster, self.outlook, self.error = None, None, reason
 
-    def restore(self, cells: list[dict[int, Cell]], var: Var | None, arrivals: list[Place]) -> None:
-        """Resume from stored cells and estimates, to the last bit of the outlook's figures."""
-        self.cells = cells
-        for column in range(self.size):
-            for period, cell in cells[column].items():
-                if cell.value is not None:
-                    self.panel.set(column, period, cell.value)
-        if var is not None:
-            self.forecaster = Forecaster(var)
-            edge = Edge(self.panel, self.forecaster, self.spec.horizon)
-            self.outlook = self._look_out(edge, arrivals)
+    def resume(self, estimates: Estimates, arrivals: list[Place]) -> None:
+        """Forecast from stored estimates, to the last bit of the figures before."""
+        self.forecaster = Forecaster(self.spec, estimates)
+        self.outlook = self._look_out(self.forecaster, arrivals)
 
     def copy(self) -> "Model":
         """An independent model in the same state, to ask "what if"."""
-        twin = Model(self.spec)
-        twin.seq, twin.error = self.seq, self.error
-        var = self.forecaster.var if self.forecaster else None
-        twin.restore([dict(cells) for cells in self.cells], var, [])
+        twin = Model(self.spec, [dict(cells) for cells in self.cells])
+        twin.seq, twin.error, twin.tracks = self.seq, self.error, self.tracks
+        if self.forecaster is not None:
+            twin.forecaster = self.forecaster
+            twin.outlook = twin._look_out(self.forecaster, [])
         return twin
 
-    def _place(self, release: Release) -> Place | None:
-        """None for a logged release that the model, as now configured, cannot use."""
-        column = self.columns[release.series]
-        try:
-            check_value(self.spec.series[column], release.value)
-            period = self.spec.frequency.parse(release.period)
-        except InputError:
-            return None
-        return column + self.size * (release.kind == "consensus"), period
+    def _replay_start(self, updates: Sequence[Update]) -> tuple[int, int]:
+        """The first update to replay, and how many periods before it to score without dates."""
+        spec = self.spec
+        newest = [
+            max(
+                (
+                    r.period
+                    for r in u.releases
+                    if r.kind == "actual" and r.series in self.facts.columns
+                ),
+                default="",
+            )
+            for u in updates
+        ]
+        # Each refit costs far more in a large model, or under the bootstrap.
+        span = (
+            12 if spec.intervals == "bootstrap" else max(min(track.PERIODS, 768 // self.size), 12)
+        )
+        labels = sorted(set(filter(None, newest)))
+        if not labels:
+            return len(updates), 0
+        earliest = labels[-span:][0]
+        reached = next(index for index, label in enumerate(newest) if label >= earliest)
+        if len(labels) >= span and any(newest[:reached]):
+            return reached, 0
+        return reached + 1, min(max(span - len(labels), 0) + 1, 64)
 
-    def _note(self, delta: Delta, place: Place, old: Cell) -> None:
-        column, period = place
-        new, panel = self.cells[column][period], self.panel
-        delta.touched.add(place)
-        delta.changed |= new.value != old.value or new.cancelled != old.cancelled
-        if new.value == old.value or column >= self.size:
-            return
-        reach = period + panel.differenced[column]
-        delta.refit = delta.refit or panel.is_complete(period) or panel.is_complete(reach)
-        panel.set(column, period, new.value)
-        delta.refit = delta.refit or panel.is_complete(period) or panel.is_complete(reach)
-        if old.value is None:
-            delta.arrivals.append(place)
-        else:
-            delta.revised = True
+    def _keep_score(self, delta: Delta) -> set[Place]:
+        """Add first releases to the track record, and return the extreme ones."""
+        outlook, tracks = self.outlook, list(self.tracks)
+        for column, period in delta.withdrawn:
+            tracks[column] = tracks[column].without(period)
+        scores: dict[int, list[Score]] = {}
+        for place in delta.arrivals:
+            if outlook and place in outlook.rows and not math.isnan(x := self.panel.value(*place)):
+                scores.setdefault(place[0], []).append(outlook.score(place, x))
+        for column, new in scores.items():
+            tracks[column] = tracks[column].adding(new)
+        self.tracks = tracks
+        return {
+            (column, score.period)
+            for column, new in scores.items()
+            for score in new
+            if abs(score.sigmas) > track.EXTREME
+        }
 
-    def _look_out(self, edge: Edge, arrivals: list[Place]) -> Outlook:
+    def _look_out(self, forecaster: Forecaster, arrivals: list[Place]) -> Outlook:
+        edge = Edge(self.panel, self.facts.consensus, forecaster)
         last_complete = self.panel.last_run(1, edge.anchor, edge.frontier) or edge.anchor
         awaited = []
         for column in range(self.size):
@@ -158,33 +157,14 @@ class Model:
                 cell = cells.get(period)
                 if cell is None or (cell.value is None and not cell.cancelled):
                     awaited.append((column, period))
+        arrivals = [place for place in arrivals if edge.heeds(*place)]
         posterior, ordinary = edge.condition(arrivals), edge.condition(through=last_complete)
-        return Outlook(edge, posterior, ordinary, last_complete, awaited, arrivals)
-
-    def _explain(
-        self, delta: Delta, previous: Outlook, outlook: Outlook, earlier: Forecaster
-    ) -> Explanation | None:
-        """Revisions come first, then new values under the earlier estimates, then the refit."""
-        means = previous.means()
-        places = [place for place in outlook.awaited if place in means]
-        if not places:
-            return None
-        edge, posterior = outlook.edge, outlook.posterior
-        moved = earlier is not self.forecaster or edge.anchor != previous.edge.anchor
-        try:
-            if moved:
-                edge = Edge(self.panel, earlier, self.spec.horizon, before=previous.edge.anchor)
-            arrivals = [place for place in delta.arrivals if place[1] > edge.anchor]
-            if moved:
-                posterior = edge.condition(arrivals)
-        except FitError:  # the earlier estimates cannot reach this far: all of it is the refit
-            return Explanation([], [], [], {place: [] for place in places}, means, means, False)
-        places = [place for place in places if place[1] > edge.anchor]
-        cells = [edge.cell(*place) for place in places]
-        actuals, surprises, weights = weigh(edge, posterior, arrivals, cells)
-        before_refit = dict(zip(places, posterior.mean[cells].tolist(), strict=True))
-        by_place = dict(zip(places, weights, strict=True))
-        return Explanation(
-            arrivals, actuals, surprises, by_place, means,
-            before_refit if moved else None, delta.revised,
-        )  # fmt: skip
+        if not len(posterior.observed):
+            posterior = ordinary
+        cells_awaited = [edge.cell(*place) for place in awaited]
+        outlook = Outlook(
+            edge, posterior, ordinary, last_complete, awaited, cells_awaited, arrivals, self.tracks
+        )
+        if self.spec.intervals == "bootstrap":
+            _ = outlook.figures  # the bootstrap can fail, and that must fail the fit
+        return outlook

@@ -74,9 +74,9 @@ class Panel:
         row = self._missing.rfind(bytes(length), start, max(latest + 1 - self.origin, 0))
         return None if row < 0 else self.origin + row + length - 1
 
-    def sample(self) -> Array:
-        """The values from the oldest period to the newest."""
-        frontier = self.frontier
+    def sample(self, through: int | None = None) -> Array:
+        """The values from the oldest period to the newest, or to ``through``."""
+        frontier = self.frontier if through is None else through
         if self.oldest is None or frontier is None:
             return self.values[:0]
         return self.values[self.oldest - self.origin : frontier + 1 - self.origin]

@@ -2,7 +2,6 @@
 
 import math
 from datetime import datetime
-from statistics import NormalDist
 
 from firstprint.forecasting.transforms import from_log
 from firstprint.handlers.edge import Place
@@ -12,6 +11,7 @@ from firstprint.handlers.messages import (
     Conditional,
     Forecast,
     ForecastMessage,
+    Intervals,
     Level,
     ModelMessage,
     News,
@@ -20,8 +20,6 @@ from firstprint.handlers.messages import (
 from firstprint.handlers.model import Model
 from firstprint.handlers.news import Explanation
 from firstprint.handlers.outlook import Outlook
-
-_QUANTILES = {str(level): NormalDist().inv_cdf(0.5 + level / 200) for level in (68, 90, 99)}
 
 
 def forecast_messages(
@@ -33,6 +31,10 @@ def forecast_messages(
         ForecastMessage(SCHEMA, spec.name, series.name, model.seq, issued_at, series.transform, [])
         for series in spec.series
     ]
+    for message, track in zip(messages, model.tracks, strict=True):
+        if track.scores:
+            message.last_release = track.last_release(spec.frequency.label(track.scores[-1].period))
+            message.track_record = track.record
     if model.outlook is not None:
         forecasts = _forecasts(model, model.outlook, explanation)
         for (column, _), forecast in zip(model.outlook.awaited, forecasts, strict=True):
@@ -47,8 +49,8 @@ def model_message(model: Model, issued_at: datetime) -> ModelMessage:
     )
     if outlook is None:
         return message
-    var = outlook.edge.stack.var
-    message.state = "ready"
+    var, size = outlook.edge.forecaster.var, model.size
+    message.state, message.warnings = "ready", outlook.edge.forecaster.estimates.warnings
     message.last_complete = spec.frequency.label(outlook.last_complete)
     message.lags, message.observations = var.lags, var.observations
     message.spectral_radius = var.spectral_radius
@@ -56,65 +58,84 @@ def model_message(model: Model, issued_at: datetime) -> ModelMessage:
     message.coefficients = var.lag_matrices.tolist()
     message.innovation_covariance = var.covariance.tolist()
     period = min((period for _, period in outlook.awaited), default=outlook.last_complete + 1)
+    step = period - outlook.edge.anchor - 1
     message.conditional = Conditional(
         spec.frequency.label(period),
-        [s for s, i in model.columns.items() if not math.isnan(model.panel.level(i, period))],
-        outlook.posterior.innovation_covariance(period - outlook.edge.anchor - 1).tolist(),
+        [s for s, i in model.facts.columns.items() if not math.isnan(model.panel.level(i, period))],
+        outlook.posterior.innovation_covariance(step)[:size, :size].tolist(),
     )
     return message
 
 
-def _forecasts(model: Model, outlook: Outlook, explanation: Explanation | None) -> list[Forecast]:
-    edge, label = outlook.edge, model.spec.frequency.label
-    mean, shock = outlook.posterior.mean.tolist(), outlook.posterior.variance.tolist()
-    plain_mean, plain_shock = outlook.ordinary.mean.tolist(), outlook.ordinary.variance.tolist()
+def _forecasts(model: Model, outlook: Outlook, why: Explanation | None) -> list[Forecast]:
+    figures, label, size = outlook.figures, model.spec.frequency.label, model.size
+    logged, consensus_cells = model.panel.logged, model.cells[size:]
+    rows = zip(
+        outlook.awaited,
+        figures.mean.tolist(), figures.shock.tolist(), figures.estimation.tolist(),
+        figures.bands.tolist(), figures.level.tolist(), figures.level_bands.tolist(),
+        figures.ordinary_mean.tolist(), figures.ordinary_shock.tolist(),
+        figures.ordinary_estimation.tolist(),
+        strict=True,
+    )  # fmt: skip
+    causes = _causes(model, why) if why else []
     forecasts = []
-    for place in outlook.awaited:
+    for place, mean, shock, estimation, bands, level, outer, plain, plain_shock, extra in rows:
         column, period = place
-        cell, level_cell = edge.cell(*place), edge.level_cell(*place)
-        median = edge.bases[column] + mean[level_cell]
-        level = Level(median, _intervals(median, shock[level_cell]))
-        if model.panel.logged[column]:
-            bands = {k: (from_log(a), from_log(b)) for k, (a, b) in level.intervals.items()}
-            level = Level(from_log(median), bands)
-        consensus = model.cells[model.size + column].get(period)
+        if logged[column]:
+            level, outer = from_log(level), list(map(from_log, outer))
+        consensus = consensus_cells[column].get(period)
         forecasts.append(
             Forecast(
-                period=label(period),
-                due_at=None,
-                mean=mean[cell],
-                msfe=shock[cell],
-                msfe_shock=shock[cell],
-                intervals=_intervals(mean[cell], shock[cell]),
-                level=level,
-                ordinary=Ordinary(plain_mean[cell], plain_shock[cell], plain_shock[cell]),
-                change=_change(model, explanation, place, mean[cell]),
-                consensus=None if consensus is None else consensus.value,
+                label(period), None, mean, shock + estimation, shock, estimation,
+                _intervals(bands), Level(level, _intervals(outer)),
+                Ordinary(plain, plain_shock + extra, plain_shock),
+                _change(why, causes, place, mean) if why and place in why.weights else None,
+                None if consensus is None else consensus.value,
             )
-        )
+        )  # fmt: skip
     return forecasts
 
 
-def _intervals(centre: float, variance: float) -> dict[str, tuple[float, float]]:
-    error = math.sqrt(variance)
-    return {level: (centre - z * error, centre + z * error) for level, z in _QUANTILES.items()}
+def _intervals(bounds: list[float]) -> Intervals:
+    a, b, c, d, e, f = bounds
+    return {"68": (a, b), "90": (c, d), "99": (e, f)}
 
 
-def _change(model: Model, why: Explanation | None, place: Place, mean: float) -> Change | None:
-    if why is None or place not in why.weights:
-        return None
-    spec = model.spec
-    releases = [
+def _causes(model: Model, why: Explanation) -> list[News]:
+    """The news in each arrival, still without its weight on a forecast."""
+    spec, size = model.spec, model.size
+    return [
         News(
-            spec.series[column].name, spec.frequency.label(period),
-            actual, actual - surprise, surprise, weight, surprise * weight,
+            spec.series[column % size].name, spec.frequency.label(period),
+            actual, actual - surprise, surprise, 0.0, 0.0,
+            "actual" if column < size else "consensus", (column, period) in why.extremes,
         )
-        for (column, period), actual, surprise, weight in zip(
-            why.arrivals, why.actuals, why.surprises, why.weights[place], strict=True
+        for (column, period), actual, surprise in zip(
+            why.arrivals, why.actuals, why.surprises, strict=True
         )
     ]  # fmt: skip
-    total = mean - why.previous[place]
-    rest = total - sum(news.impact for news in releases)
+
+
+def _change(why: Explanation, causes: list[News], place: Place, mean: float) -> Change:
+    rest = total = mean - why.previous[place]
+    releases = []
+    for c, weight in zip(causes, why.weights[place], strict=True):
+        impact = c.surprise * weight
+        rest -= impact
+        releases.append(
+            News(
+                c.series,
+                c.period,
+                c.actual,
+                c.expected,
+                c.surprise,
+                weight,
+                impact,
+                c.kind,
+                c.extreme,
+            )
+        )
     if not why.revised:
         return Change(total, 0.0, 0.0 if why.before_refit is None else rest, releases)
     refit = 0.0 if why.before_refit is None else mean - why.before_refit[place]

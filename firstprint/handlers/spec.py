@@ -3,16 +3,20 @@
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from firstprint.calendars.periods import Frequency
 from firstprint.forecasting.transforms import Transform
 
-Estimator = Literal["ols"]
+Estimator = Literal["robust", "ols", "error-matching"]
+IntervalMethod = Literal["calibrated", "analytic", "bootstrap"]
 
 
 class SeriesSpec(Struct, frozen=True):
     name: str
     transform: Transform = "none"
+    min: float | None = None
+    max: float | None = None
 
 
 class ModelSpec(Struct, frozen=True):
@@ -23,8 +27,19 @@ class ModelSpec(Struct, frozen=True):
     series: tuple[SeriesSpec, ...]
     lags: int | Literal["bic"] | None = None
     horizon: int = 3
-    estimator: Estimator = "ols"
+    estimator: Estimator = "robust"
+    use_consensus: bool = False
+    intervals: IntervalMethod = "analytic"
+    seed: int = 0
 
     @property
     def names(self) -> list[str]:
         return [series.name for series in self.series]
+
+    @property
+    def reads_consensus(self) -> bool:
+        """Whether the estimates depend on consensus figures."""
+        return self.use_consensus or self.estimator == "error-matching"
+
+    def with_lags(self, lags: int) -> "ModelSpec":
+        return replace(self, lags=lags)

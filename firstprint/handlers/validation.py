@@ -25,6 +25,10 @@ def check_value(series: SeriesSpec, value: float | None) -> None:
             f"value {value:g} of {series.name} must be positive under the "
             f"{series.transform} transform"
         )
+    if series.min is not None and value < series.min:
+        raise InputError(f"value {value:g} of {series.name} is below its min of {series.min:g}")
+    if series.max is not None and value > series.max:
+        raise InputError(f"value {value:g} of {series.name} is above its max of {series.max:g}")
 
 
 class Gate:

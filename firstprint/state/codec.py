@@ -7,19 +7,23 @@ import msgspec
 import numpy as np
 from msgspec import Struct
 
+from firstprint.errors import FitError
 from firstprint.forecasting.var import Var
 from firstprint.handlers.edge import Place
+from firstprint.handlers.estimation import Estimates
 from firstprint.handlers.ledger import Cell
 from firstprint.handlers.model import Model
 from firstprint.handlers.spec import ModelSpec
+from firstprint.handlers.track import PERIODS, Score, Track
 from firstprint.state.log import Position
 
 # Raise this when the fields below or the forecasts change. Snapshots are then rebuilt from the log.
-_METHOD = 1
+_METHOD = 2
 _BLOCK = 16  # periods in one field of cells
 
 _encode = msgspec.json.encode
 _CELLS = msgspec.json.Decoder(dict[int, Cell])
+_SCORE = msgspec.json.Decoder(Score | None)
 
 
 class Head(Struct):
@@ -36,6 +40,11 @@ class _Estimates(Struct):
     regressor_inverse: list[list[float]]
     observations: int
     freedom: float
+    noise: list[list[float]] | None
+    start: list[list[float]]
+    surveyed: list[int]
+    outliers: dict[int, list[float]]
+    warnings: list[str]
 
 
 def fingerprint(spec: ModelSpec, history_digest: str) -> str:
@@ -59,17 +68,30 @@ def cell_fields(model: Model, places: Iterable[Place] | None = None) -> dict[str
     return fields
 
 
-def estimates_field(var: Var | None) -> dict[str, bytes]:
-    if var is None:
+def estimates_field(estimates: Estimates | None) -> dict[str, bytes]:
+    if estimates is None:
         return {"estimates": b"null"}
+    var = estimates.joint
     stored = _Estimates(
-        var.coefficients.tolist(),
-        var.covariance.tolist(),
-        var.regressor_inverse.tolist(),
-        var.observations,
-        var.freedom,
-    )
+        var.coefficients.tolist(), var.covariance.tolist(), var.regressor_inverse.tolist(),
+        var.observations, var.freedom, None if var.noise is None else var.noise.tolist(),
+        estimates.start.tolist(), estimates.surveyed, estimates.outliers, estimates.warnings,
+    )  # fmt: skip
     return {"estimates": _encode(stored)}
+
+
+def score_fields(tracks: list[Track], saved: list[Track] | None = None) -> dict[str, bytes]:
+    """The fields in which tracks differ from ``saved``. Each series has a ring of slots."""
+    fields = {}
+    for column, track in enumerate(tracks):
+        if saved is not None and saved[column] is track:
+            continue
+        old = {s.period % PERIODS: s for s in saved[column].scores} if saved else {}
+        new = {s.period % PERIODS: s for s in track.scores}
+        for slot in old.keys() | new.keys():
+            if new.get(slot) is not old.get(slot):
+                fields[f"score:{column}:{slot}"] = _encode(new.get(slot))
+    return fields
 
 
 def decode(
@@ -80,26 +102,26 @@ def decode(
         head = msgspec.json.decode(fields["head"], type=Head)
         if head.fingerprint != fingerprint:
             return None
-        model = Model(spec)
-        model.seq, model.error = head.seq, head.error
-        cells: list[dict[int, Cell]] = [{} for _ in model.cells]
+        cells: list[dict[int, Cell]] = [{} for _ in range(2 * len(spec.series))]
+        scores: list[list[Score]] = [[] for _ in spec.series]
         for name, value in fields.items():
             if name.startswith("cells:"):
                 cells[int(name.split(":")[1])].update(_CELLS.decode(value))
-        model.restore(cells, _var(fields["estimates"]), head.arrivals)
-    except (KeyError, msgspec.DecodeError):
+            elif name.startswith("score:") and (score := _SCORE.decode(value)):
+                scores[int(name.split(":")[1])].append(score)
+        model = Model(spec, cells)
+        model.seq, model.error, model.tracks = head.seq, head.error, list(map(Track, scores))
+        if stored := msgspec.json.decode(fields["estimates"], type=_Estimates | None):
+            model.resume(_estimates(stored), head.arrivals)
+    except (LookupError, ValueError, FitError, msgspec.DecodeError):
         return None
     return model, head.position
 
 
-def _var(encoded: bytes) -> Var | None:
-    stored = msgspec.json.decode(encoded, type=_Estimates | None)
-    if stored is None:
-        return None
-    return Var(
-        np.array(stored.coefficients),
-        np.array(stored.covariance),
-        np.array(stored.regressor_inverse),
-        stored.observations,
-        stored.freedom,
-    )
+def _estimates(stored: _Estimates) -> Estimates:
+    var = Var(
+        np.array(stored.coefficients), np.array(stored.covariance),
+        np.array(stored.regressor_inverse), stored.observations, stored.freedom,
+        None if stored.noise is None else np.array(stored.noise),
+    )  # fmt: skip
+    return Estimates(var, np.array(stored.start), stored.surveyed, stored.outliers, stored.warnings)

@@ -1,0 +1,1 @@
+"""Backtests, scores and the analyses that say whether a model deserves to be run."""

@@ -1,0 +1,214 @@
+"""Replay a history in release order through the daemon's handlers, keeping each forecast."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, time, timedelta
+
+import numpy as np
+from msgspec.structs import replace
+
+from firstprint.errors import FitError, InputError
+from firstprint.handlers.edge import Place
+from firstprint.handlers.events import Release, Update
+from firstprint.handlers.history import in_release_order
+from firstprint.handlers.model import Model
+from firstprint.handlers.outlook import Outlook
+from firstprint.handlers.spec import ModelSpec
+
+Progress = Callable[[list[Update]], Iterable[Update]]
+DueAt = Callable[[str, int], datetime | None]  # of a series and a period
+
+
+@dataclass(slots=True)
+class Case:
+    """One first release, and the forecasts made before it. Transformed units; NaN if none."""
+
+    period: int
+    actual: float
+    updated: float
+    ordinary: float
+    contemporaneous: float
+    consensus: float
+    band: tuple[float, float]  # 90%
+    held: tuple[bool, ...]
+    # The (updated, ordinary) forecasts made just before the series' release h - 1 periods
+    # earlier, by h; and the last made while k other series of this period were out, by k.
+    by_horizon: dict[int, tuple[float, float]]
+    by_released: dict[int, tuple[float, float]]
+
+
+@dataclass
+class Replay:
+    spec: ModelSpec
+    # How values without a date were ordered, or None if every scored value had one.
+    assumed_order: str | None
+    cases: dict[str, list[Case]] = field(default_factory=dict)  # by series, in period order
+    warnings: list[str] = field(default_factory=list)
+
+
+def replay(
+    spec: ModelSpec,
+    history: list[Release],
+    first: str | None = None,
+    last: str | None = None,
+    *,
+    due_at: DueAt = lambda _series, _period: None,
+    progress: Progress = iter,
+) -> Replay:
+    """Score the first releases of the periods from ``first`` to ``last``."""
+    start, stop = _span(spec, history, first, last)
+    history, assumed_order = _dated(spec, history, spec.frequency.label(start), due_at)
+    updates = in_release_order(history)
+    labels = spec.frequency.label(start), spec.frequency.label(stop)
+    # Forecasts several periods ahead are made that much before the span.
+    begin, end = _extent(updates, spec.frequency.label(start - spec.horizon + 1), labels[1])
+    model, recorder = Model(spec), _Recorder(spec, start, stop)
+    model.load(updates[:begin], with_record=False)
+    for update in progress(updates[begin:end]):
+        recorder.step(model, update)
+    if not any(recorder.cases):
+        reason = model.error or "no value in it came out after a forecast of it"
+        raise FitError(f"nothing to score from {labels[0]} to {labels[1]}: {reason}")
+    cases = (sorted(each.values(), key=lambda case: case.period) for each in recorder.cases)
+    warnings = model.forecaster.estimates.warnings if model.forecaster else []
+    return Replay(spec, assumed_order, dict(zip(spec.names, cases, strict=True)), warnings)
+
+
+class _Recorder:
+    def __init__(self, spec: ModelSpec, start: int, stop: int) -> None:
+        self._size, self._span = len(spec.series), range(start, stop + 1)
+        self._by_horizon: dict[Place, dict[int, tuple[float, float]]] = {}
+        self._by_released: dict[Place, dict[int, tuple[float, float]]] = {}
+        self.cases: list[dict[int, Case]] = [{} for _ in spec.series]
+
+    def step(self, model: Model, update: Update) -> None:
+        outlook = model.outlook
+        if outlook is None:
+            model.apply(update)
+            return
+        # What rivals know must be read before the update, revisions and all, is in the panel.
+        pairs = self._note_forecasts(model, outlook)
+        coming = {model.facts.place(each) for each in update.releases if each.kind == "actual"}
+        rivals = {
+            place: (_contemporaneous(model, place), model.facts.consensus.value(*place))
+            for place in pairs
+            if place in coming and place[1] in self._span
+        }
+        delta = model.absorb(update)
+        for column, period in (place for place in delta.arrivals if place in pairs):
+            for horizon in range(1, model.spec.horizon + 1):
+                if (target := (column, period + horizon - 1)) in pairs:
+                    self._by_horizon.setdefault(target, {}).setdefault(horizon, pairs[target])
+        for place, (contemporaneous, consensus) in rivals.items():
+            column, period = place
+            if math.isnan(actual := model.panel.value(*place)) or period in self.cases[column]:
+                continue
+            lower, upper = outlook.figures.bands[outlook.rows[place], 2:4].tolist()
+            self.cases[column][period] = Case(
+                period, actual, *pairs[place], contemporaneous, consensus, (lower, upper),
+                outlook.score(place, actual).held,
+                self._by_horizon.pop(place, {}), self._by_released.pop(place),
+            )  # fmt: skip
+        if delta.changed:
+            model.advance(delta, explained=False)
+
+    def _note_forecasts(self, model: Model, outlook: Outlook) -> dict[Place, tuple[float, float]]:
+        means = outlook.posterior.mean.take(outlook.cells).tolist()
+        plain = outlook.ordinary.mean.take(outlook.cells).tolist()
+        pairs = dict(zip(outlook.awaited, zip(means, plain, strict=True), strict=True))
+        released: dict[int, int] = {}
+        for place, pair in pairs.items():
+            if (period := place[1]) not in released:
+                levels = (model.panel.level(column, period) for column in range(self._size))
+                released[period] = sum(level == level for level in levels)
+            self._by_released.setdefault(place, {})[released[period]] = pair
+        return pairs
+
+
+def _contemporaneous(model: Model, place: Place) -> float:
+    """Zhu's regression (2.19), with an intercept, on the period's values that are already out."""
+    column, period = place
+    now = np.array([model.panel.value(each, period) for each in range(model.size)])
+    known = np.flatnonzero(now == now)
+    table = model.panel.sample().take([*known.tolist(), column], axis=1)
+    table = table[np.isfinite(table @ np.ones(len(known) + 1))]
+    if len(table) < len(known) + 2:
+        return math.nan
+    centre = np.ones(len(table)) @ table / len(table)
+    if not len(known):
+        return float(centre[0])
+    table -= centre
+    moments = table.T @ table
+    scale = np.sqrt(moments.diagonal()[:-1]) + 1e-300
+    # The ridge is far below rounding that matters, and lets collinear series through.
+    system = moments[:-1, :-1] / scale / scale[:, None] + 1e-12 * np.eye(len(known))
+    slopes = np.linalg.solve(system, moments[:-1, -1] / scale) / scale
+    return float(centre[-1] + (now[known] - centre[:-1]) @ slopes)
+
+
+def _span(
+    spec: ModelSpec, history: list[Release], first: str | None, last: str | None
+) -> tuple[int, int]:
+    """By default the first third of the periods is only for estimation."""
+    labels = {release.period for release in history if release.kind == "actual"}
+    if not labels:
+        raise InputError("there is no history to replay; name a file with `history`")
+    parse = spec.frequency.parse
+    oldest, newest = parse(min(labels)), parse(max(labels))
+    stop = newest if last is None else parse(last)
+    start = oldest + (min(stop, newest) - oldest) // 3 if first is None else parse(first)
+    if start > min(stop, newest) or stop < oldest:
+        raise InputError(
+            f"no period of the history ({min(labels)} to {max(labels)}) lies from "
+            f"{first or 'its start'} to {last or 'its end'}"
+        )
+    return max(start, oldest), min(stop, newest)
+
+
+def _dated(
+    spec: ModelSpec, history: list[Release], start: str, due_at: DueAt
+) -> tuple[list[Release], str | None]:
+    """Date the undated rows of the span: by the calendar, else at the period's end in order."""
+    frequency, columns = spec.frequency, {name: i for i, name in enumerate(spec.names)}
+    early = frequency.label(frequency.parse(start) - spec.horizon + 1)
+    dated = []
+    scheduled: set[str] = set()
+    unscheduled: set[str] = set()
+    for release in history:
+        if release.released_at is None and release.period >= early:
+            period = frequency.parse(release.period)
+            moment = due_at(release.series, period)
+            if release.period >= start:
+                (unscheduled if moment is None else scheduled).add(release.series)
+            if moment is None:
+                midnight = datetime.combine(frequency.last_day(period), time(23, 55), UTC)
+                moment = midnight + timedelta(seconds=columns[release.series])
+            release = replace(release, released_at=moment)
+        dated.append(release)
+    parts = []
+    if scheduled:
+        parts.append(f"{', '.join(sorted(scheduled, key=columns.__getitem__))} as scheduled")
+    if unscheduled:
+        order = ", then ".join(sorted(unscheduled, key=columns.__getitem__))
+        parts.append(f"{order} at the end of each period")
+    return dated, "; ".join(parts) or None
+
+
+def _extent(updates: list[Update], first: str, last: str) -> tuple[int, int]:
+    """The slice of updates that holds every first release of a span of periods."""
+    seen: set[tuple[str, str]] = set()
+    relevant = []
+    for index, update in enumerate(updates):
+        keys = {
+            (each.series, each.period)
+            for each in update.releases
+            if first <= each.period <= last and each.kind == "actual"
+        }
+        if not keys <= seen:
+            seen |= keys
+            relevant.append(index)
+    if not relevant:
+        return len(updates), len(updates)
+    # A first update has no forecast before it, and may hold the whole early history.
+    return max(relevant[0], 1), relevant[-1] + 1

@@ -1,0 +1,126 @@
+"""A consensus as one more series of the VAR, which comes out early (Zhu, section 2.1.3).
+
+Its equation has the slopes of the series that it forecasts and no lags of its own, so a period
+without one leaves no hole. Its innovation is its ``view``: how far it lies from the VAR's
+one-step forecast. The series' own innovation is that view plus the consensus's ``miss``.
+"""
+
+import numpy as np
+
+from firstprint.forecasting.robust.covariance import dispersion
+from firstprint.forecasting.robust.scales import surrounding_volatility
+from firstprint.forecasting.var import Array, Var
+
+LEAST_FIGURES = 8
+# An estimate counts only beyond this many standard errors: the consensus is presumed efficient.
+_DOUBT = 1.5
+_BIAS_HALF_LIFE = 60.0
+_LEAST_ROOT = 1e-3
+
+
+def with_consensus(
+    var: Var, residuals: Array, misses: Array, *, shrink: bool
+) -> tuple[Var, list[int]]:
+    """The VAR of the series and then their consensus figures, and which series have enough.
+
+    ``misses`` are values less consensus. Both arrays are periods by series, NaN where unknown.
+    """
+    misses = np.where(np.isnan(residuals), np.nan, misses)
+    known = ~np.isnan(misses)
+    surveyed = np.flatnonzero(known.sum(axis=0) >= LEAST_FIGURES).tolist()
+    if not surveyed:
+        return var, []
+    first = int(known[:, surveyed].any(axis=1).argmax())
+    residuals, misses, size = residuals[first:], misses[first:, surveyed], var.size
+    complete = ~np.isnan(np.hstack([residuals, misses])).any(axis=1)
+    if shrink or complete.sum() < 2 * (size + len(surveyed)):
+        bias, covariance = _shrunk(residuals, misses, surveyed, np.sqrt(var.covariance.diagonal()))
+    else:
+        bias = misses[complete].mean(axis=0)
+        both = np.hstack([residuals, residuals[:, surveyed] - (misses - bias)])[complete]
+        covariance = both.T @ both / len(both) * (var.observations / var.freedom)
+        covariance += np.diag(1e-10 * var.covariance.diagonal()[[*range(size), *surveyed]])
+    # The series' own covariance is better known from the whole sample, if that is much longer.
+    if not shrink or complete.sum() < min(var.observations / 2, 60):
+        covariance = _spliced(covariance, var.covariance)
+    return _joint(var, surveyed, bias, covariance), surveyed
+
+
+def _shrunk(
+    residuals: Array, misses: Array, surveyed: list[int], scale: Array
+) -> tuple[Array, Array]:
+    """The mean misses, and the covariance of innovations and views."""
+    size, count = residuals.shape[1], len(surveyed)
+    residuals, misses = residuals / scale, misses / scale[surveyed]
+    bias = _bias(misses)
+    parts = np.hstack([residuals, misses - bias])  # a surveyed series' first column is its view
+    parts[:, surveyed] -= misses - bias
+    found = dispersion(parts)
+    correlation, periods = found.correlation.copy(), min(found.periods, len(parts))
+    doubted = correlation[size:] * _kept(correlation[size:] / found.kept * np.sqrt(periods))
+    correlation[size:, :size], correlation[:size, size:] = doubted[:, :size], doubted[:, :size].T
+    lacking = max(_LEAST_ROOT - np.linalg.eigvalsh(correlation)[0], 0.0)
+    correlation = (correlation + lacking * np.eye(size + count)) / (1 + lacking)
+    volatility = np.maximum(found.volatility, 1e-3)
+    combine = np.eye(size)[[*range(size), *surveyed]] @ np.eye(size, size + count)
+    combine[surveyed, size + np.arange(count)] = 1.0
+    combine *= scale[[*range(size), *surveyed], None] * volatility
+    return bias * scale[surveyed], combine @ correlation @ combine.T
+
+
+def _bias(misses: Array) -> Array:
+    """Mean misses, weighted towards recent and calm periods, and shrunk to zero."""
+    volatility, known = surrounding_volatility(misses), ~np.isnan(misses)
+    capped = np.where(known, np.clip(misses, -3 * volatility, 3 * volatility), 0.0)
+    ages = np.arange(len(misses))[::-1, None]
+    weights = known * 0.5 ** np.minimum(ages / _BIAS_HALF_LIFE, 500) / volatility**2
+    weights /= weights.sum(axis=0)
+    mean = (weights * capped).sum(axis=0)
+    error = np.sqrt(((weights * (capped - mean)) ** 2).sum(axis=0))
+    result: Array = mean * _kept(mean / np.maximum(error, 1e-12))
+    return result
+
+
+def _kept(t_ratios: Array) -> Array:
+    """The non-negative garrote's share of an estimate."""
+    result: Array = 1.0 - _DOUBT**2 / np.maximum(t_ratios**2, _DOUBT**2)
+    return result
+
+
+def _spliced(joint: Array, own: Array) -> Array:
+    """Keep the distribution of views given innovations, and give the latter covariance ``own``."""
+    size = len(own)
+    scale = np.sqrt(joint.diagonal()[:size, None])
+    slopes = np.linalg.solve(joint[:size, :size] / scale / scale.T, joint[:size] / scale) / scale
+    result: Array = joint + slopes.T @ (own - joint[:size, :size]) @ slopes
+    result[:size, :size] = own
+    return (result + result.T) / 2
+
+
+def _joint(var: Var, surveyed: list[int], bias: Array, covariance: Array) -> Var:
+    rows = [*range(var.size), *surveyed]
+    lag_columns = 1 + np.arange(var.lags)[:, None] * len(rows) + np.arange(var.size)
+    columns = [0, *lag_columns.ravel().tolist()]
+    coefficients = np.zeros((len(rows), 1 + var.lags * len(rows)))
+    coefficients[:, columns] = var.coefficients[rows]
+    coefficients[var.size :, 0] -= bias
+    inverse = np.zeros((coefficients.shape[1],) * 2)
+    inverse[np.ix_(columns, columns)] = var.regressor_inverse
+    noise = None if var.noise is None else var.noise[np.ix_(rows, rows)]
+    freedom = max(var.freedom, len(rows))
+    return Var(coefficients, covariance, inverse, var.observations, freedom, noise)
+
+
+def series_part(joint: Var, size: int) -> Var:
+    """The VAR of the first ``size`` series, whose equations use no others."""
+    if joint.size == size:
+        return joint
+    columns = [0, *(1 + np.arange(joint.lags)[:, None] * joint.size + np.arange(size)).ravel()]
+    return Var(
+        joint.coefficients[:size, columns],
+        joint.covariance[:size, :size],
+        joint.regressor_inverse[np.ix_(columns, columns)],
+        joint.observations,
+        joint.freedom,
+        None if joint.noise is None else joint.noise[:size, :size],
+    )

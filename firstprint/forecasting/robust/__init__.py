@@ -1,0 +1,83 @@
+"""The default estimator: a shrunken VAR that withstands outliers, drift and gaps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from firstprint.errors import FitError
+from firstprint.forecasting.ols import in_units, require_variation
+from firstprint.forecasting.robust.covariance import dispersion
+from firstprint.forecasting.robust.lags import filled, outlying_parts
+from firstprint.forecasting.robust.regression import regress
+from firstprint.forecasting.robust.scales import quantile, spread, surrounding_volatility
+from firstprint.forecasting.var import Array, Var, lagged
+
+LEAST_VALUES = 6
+MOST_PERIODS = 600
+_HALF_LIFE = 200.0
+_TAIL = 5.0  # degrees of freedom of the Student weights on targets
+
+
+@dataclass(frozen=True)
+class RobustFit:
+    """The arrays cover the last periods of the data, and are in its units."""
+
+    var: Var
+    outliers: Array  # to subtract from values before they serve as lags
+    residuals: Array  # NaN where the value is missing
+    start: Array  # the lags of the first period
+
+
+def fit_robust(data: Array, lags: int, names: Sequence[str]) -> RobustFit:
+    """Fit a VAR with an intercept to ``data`` (periods by series, NaN where missing)."""
+    data = _usable(data, names)
+    present = ~np.isnan(data)
+    centre = quantile(data, 0.5)
+    level, step = spread(data - centre), spread(np.diff(data, axis=0))
+    require_variation(centre, level, names)
+    # For an AR(1), var(step) = 2 (1 - ρ) var(level), and var(innovation) = (1 - ρ²) var(level).
+    persistence = np.where(step > 0, np.clip(1 - (step / level) ** 2 / 2, 0.0, 1 - 1e-12), 0.0)
+    scale = level * np.sqrt(1 - persistence**2)
+
+    values = filled((data - centre) / scale, persistence)
+    outliers = outlying_parts(values, present, persistence)
+    clean = values - outliers
+    design = lagged(np.vstack([np.tile(clean[0], (lags - 1, 1)), clean]), lags)
+    targets, known = values[1:], present[1:]
+    memory = known * 0.5 ** (np.arange(len(targets))[::-1, None] / _HALF_LIFE)
+    residuals = np.where(known, targets - persistence * clean[:-1], np.nan)
+    for search in (False, False, True):
+        variance = surrounding_volatility(residuals) ** 2
+        squares = np.where(known, residuals, 0.0) ** 2
+        weights = memory * (_TAIL + 1) / (_TAIL * variance + squares)
+        regression = regress(design, targets, weights, search=search)
+        residuals = np.where(known, targets - design @ regression.coefficients.T, np.nan)
+
+    counts = known.sum(axis=0)
+    residuals *= np.sqrt(counts / np.maximum(counts - regression.parameters, counts / 4))
+    found = dispersion(residuals)
+    standard = Var(
+        coefficients=regression.coefficients,
+        covariance=found.covariance,
+        regressor_inverse=regression.regressor_inverse / np.mean(found.volatility**2),
+        observations=int(known.any(axis=1).sum()),
+        freedom=found.periods / max(found.kept, 1e-3) + len(names),
+    )
+    start = np.tile(centre + scale * clean[0], (lags, 1))
+    return RobustFit(in_units(standard, centre, scale), outliers * scale, residuals * scale, start)
+
+
+def _usable(data: Array, names: Sequence[str]) -> Array:
+    """The last periods, from the first with any value."""
+    counts = (~np.isnan(data[-MOST_PERIODS:])).sum(axis=0)
+    recent = data[-MOST_PERIODS:]
+    if counts.min() < LEAST_VALUES:
+        name = names[int(counts.argmin())]
+        window = f" in the last {MOST_PERIODS} periods" if len(data) > MOST_PERIODS else ""
+        raise FitError(
+            f"the history is too short: series {name} has {int(counts.min())} values{window} "
+            f"after its transform, and {LEAST_VALUES} are needed. Add history, or remove it from "
+            "the model"
+        )
+    return recent[int(np.isnan(recent).all(axis=1).argmin()) :]

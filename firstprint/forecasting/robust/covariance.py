@@ -1,0 +1,101 @@
+"""The covariance of the next period's innovations, from past residuals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from firstprint.forecasting.robust.scales import predicted_volatility, surrounding_volatility
+from firstprint.forecasting.var import Array
+
+_TAIL = 6.0  # degrees of freedom of the Student weights on periods
+_CELL_CAP = 5.0
+_HALF_LIVES = np.array([np.inf, 120.0, 48.0, 20.0])
+# The weight of the identity matrix in the correlations.
+_SHRINKAGE = np.array([0.002, 0.006, 0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1.0])
+_VALIDATION_PERIODS, _VALIDATION_BLOCKS, _LEAST_TRAINING = 144, 18, 4
+
+
+@dataclass(frozen=True)
+class Dispersion:
+    volatility: Array
+    correlation: Array
+    periods: float  # the effective number behind the correlations
+    kept: float  # the share of the sample correlations that shrinkage left
+
+    @property
+    def covariance(self) -> Array:
+        return self.correlation * np.outer(self.volatility, self.volatility)
+
+
+def dispersion(residuals: Array) -> Dispersion:
+    """Volatilities and correlations about a mean of zero. NaN is missing.
+
+    Each pair of memory and shrinkage is weighted by the likelihood that it gave to later periods
+    when it was estimated from earlier ones.
+    """
+    volatility = predicted_volatility(residuals)[-1]
+    periods, size = residuals.shape
+    if size == 1:
+        return Dispersion(volatility, np.ones((1, 1)), periods, 1.0)
+    present = ~np.isnan(residuals)
+    standard = _standardised(residuals, present)
+    first = max(periods - _VALIDATION_PERIODS, min(_LEAST_TRAINING, periods - 1))
+    origins = np.unique(np.linspace(first, periods, _VALIDATION_BLOCKS + 1).astype(int))
+    ages = origins[:, None] - np.arange(periods)
+    memory = np.where(ages > 0, 0.5 ** (np.abs(ages) / _HALF_LIVES[:, None, None]), 0.0)
+    roots, vectors = np.linalg.eigh(_correlations(standard, present, memory))
+    roots = np.maximum(roots, 0.0)  # pairwise estimates need not be positive semi-definite
+    shrunk = roots[:, None] + _SHRINKAGE[:, None, None] * (1.0 - roots[:, None])
+
+    scored = np.arange(first, periods)
+    complete = scored[present[scored].all(axis=1)]
+    scored = complete if 3 * len(complete) >= len(scored) else scored
+    blocks = np.searchsorted(origins, scored, side="right") - 1
+    rotated = (standard[scored, None, :] @ vectors[:, blocks])[:, None, :, 0]
+    distances = (rotated**2 / shrunk[:, :, blocks]).sum(axis=3)
+    loss = np.log(shrunk).sum(axis=3)[:, :, blocks] + (_TAIL + size) * np.log1p(distances / _TAIL)
+    loss = 0.5 * loss.sum(axis=2)
+    weights = np.exp((loss.min() - loss) / np.sqrt(size / 2))
+    weights /= weights.sum()
+
+    spectra = (weights[:, :, None] * shrunk[:, :, -1]).sum(axis=1)
+    average = ((vectors[:, -1] * spectra[:, None, :]) @ vectors[:, -1].swapaxes(1, 2)).sum(axis=0)
+    counts = memory[:, -1] * present.mean(axis=1)
+    effective = weights.sum(axis=1) @ (counts.sum(axis=1) ** 2 / (counts**2).sum(axis=1))
+    kept = 1.0 - weights.sum(axis=0) @ _SHRINKAGE
+    return Dispersion(volatility, _unit_diagonal(average), float(effective), float(kept))
+
+
+def _standardised(residuals: Array, present: Array) -> Array:
+    """Residuals over their volatility, with wild periods and then wild cells drawn in."""
+    standard = np.where(present, residuals / surrounding_volatility(residuals), 0.0)
+    squares = np.minimum(standard**2, _CELL_CAP**2)
+    mean_square = squares.sum(axis=1) / np.maximum(present.sum(axis=1), 1)
+    damping = np.sqrt((_TAIL + 1) / (_TAIL + mean_square))
+    result: Array = np.clip(standard, -_CELL_CAP, _CELL_CAP) * damping[:, None]
+    return result
+
+
+def _correlations(standard: Array, present: Array, memory: Array) -> Array:
+    """Weighted correlations for each row of ``memory``; each pair over the periods that it has."""
+    periods, size = standard.shape
+
+    def moments(left: Array, right: Array) -> Array:
+        products = (left[:, :, None] * right[:, None, :]).reshape(periods, -1)
+        return (memory.reshape(-1, periods) @ products).reshape(*memory.shape[:2], size, size)
+
+    cross = moments(standard, standard)
+    if present.all():
+        return _unit_diagonal(cross + 1e-9 * np.eye(size))
+    squares = moments(standard**2, present) + 1e-9
+    overlap = moments(1.0 * present, present)
+    # A pair that has shared few periods is shrunk further.
+    trust = overlap / (overlap + 2.0 * (1.0 - overlap / memory.sum(axis=2)[..., None, None]) + 1e-9)
+    pairwise = trust * cross / np.sqrt(squares * squares.swapaxes(2, 3))
+    return np.where(np.eye(size, dtype=bool), 1.0, pairwise)
+
+
+def _unit_diagonal(matrices: Array) -> Array:
+    scale = np.sqrt(matrices.diagonal(axis1=-2, axis2=-1))
+    result: Array = matrices / (scale[..., :, None] * scale[..., None, :])
+    return result

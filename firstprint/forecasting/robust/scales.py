@@ -1,0 +1,81 @@
+"""Spreads and volatilities that a few wild values cannot move. NaN is missing throughout."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from firstprint.forecasting.var import Array
+
+_WINSORISED_MEAN = 0.7561  # of |z| capped at its 90th percentile, for a standard normal z
+_MEAN_ABSOLUTE = 0.7979
+_CAP = 3.5  # standard deviations; an error beyond it counts as this large
+
+# Volatility is a mix of a moving average and the long-run level, and of a series' own movements
+# and those of all. Each mix is weighted by how well it has predicted the size of errors.
+_HALF_LIVES = (3.0, 8.0, 24.0)
+_LOCAL_SHARES = np.array([0.0, 0.5, 0.8, 1.0])
+_COMMON_SHARES = np.array([0.0, 0.6])
+
+
+def quantile(values: Array, share: float) -> Array:
+    """Of each column; 0 for an empty one. Far quicker than ``nanquantile``."""
+    ordered = np.sort(values, axis=0)
+    position = share * np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0)
+    below, columns = position.astype(int), np.arange(values.shape[1])
+    lower, upper = ordered[below, columns], ordered[np.ceil(position).astype(int), columns]
+    result: Array = np.where(np.isnan(lower), 0.0, lower + (position - below) * (upper - lower))
+    return result
+
+
+def spread(deviations: Array) -> Array:
+    """Each column's standard deviation. Unlike the MAD, it survives a majority of zeros."""
+    size = np.abs(deviations)
+    cap = quantile(np.where(size > 0, size, np.nan), 0.9)
+    counts = np.maximum((~np.isnan(size)).sum(axis=0), 1)
+    result: Array = np.nansum(np.minimum(size, cap), axis=0) / counts / _WINSORISED_MEAN
+    return result
+
+
+def decayed_sums(values: Array, half_life: float) -> Array:
+    """Row t is the sum of the rows before t, each discounted by its age; there is one row more."""
+    decay = 0.5 ** (1 / half_life)
+    # The recursion is a bidiagonal system, which LAPACK runs without a Python loop.
+    bands = np.array([[1.0], [-decay]]).repeat(len(values) + 1, axis=1)
+    shifted = np.vstack([np.zeros(values.shape[1]), values])
+    sums: Array = lapack.dtbtrs(bands, shifted, uplo="L")[0]
+    return sums
+
+
+def surrounding_volatility(errors: Array) -> Array:
+    """Each error's standard deviation, judged from its neighbours on both sides."""
+    level, sizes, present = _sizes(errors)
+    both = np.hstack([sizes, present])
+    sums = decayed_sums(both, 8.0)[:-1] + decayed_sums(both[::-1], 8.0)[-2::-1]
+    total, count = np.hsplit(sums, 2)
+    result: Array = level * (total + 6.0) / (count + 6.0)
+    return result
+
+
+def predicted_volatility(errors: Array) -> Array:
+    """Each error's standard deviation as the earlier ones foretold it, then the next one's."""
+    level, sizes, present = _sizes(errors)
+    both = np.hstack([sizes, present])
+    sums = np.array([decayed_sums(both, half_life) for half_life in _HALF_LIVES])
+    own = (sums[..., : len(level)] + 1.0) / (sums[..., len(level) :] + 1.0)
+    common = own.mean(axis=2, keepdims=True)
+    local = own + _COMMON_SHARES[:, None, None, None] * (common - own)
+    mixes = (1.0 + _LOCAL_SHARES[:, None, None, None, None] * (local - 1.0)).reshape(
+        -1, *own.shape[1:]
+    )
+    # The Laplace likelihood, averaged over series because their volatilities move together.
+    loss = (sizes / mixes[:, :-1] + present * np.log(mixes[:, :-1])).sum(axis=(1, 2))
+    weights = np.exp(2.0 * (loss.min() - loss) / np.sqrt(len(level)))
+    result: Array = level * np.tensordot(weights / weights.sum(), mixes, axes=1)
+    return result
+
+
+def _sizes(errors: Array) -> tuple[Array, Array, Array]:
+    """The long-run spread; capped absolute errors with a mean near 1; and 1 where present."""
+    level = np.maximum(spread(errors), 1e-6)
+    missing = np.isnan(errors)
+    sizes = np.where(missing, 0.0, np.minimum(np.abs(errors) / level, 2 * _CAP)) / _MEAN_ABSOLUTE
+    return level, sizes, 1.0 - missing

@@ -1,0 +1,131 @@
+"""What a model has been told: the release in force in each cell, and the panel of their values."""
+
+import math
+from dataclasses import dataclass, field
+
+from msgspec.structs import replace
+
+from firstprint.errors import InputError
+from firstprint.forecasting.var import Array
+from firstprint.handlers.consensus import Consensus
+from firstprint.handlers.edge import Place
+from firstprint.handlers.estimation import sample_end
+from firstprint.handlers.events import Release, Update
+from firstprint.handlers.ledger import Cell, record
+from firstprint.handlers.messages import Outcome
+from firstprint.handlers.panel import Panel
+from firstprint.handlers.spec import ModelSpec
+from firstprint.handlers.validation import check_value
+
+_BLANK = Cell()
+
+
+@dataclass(slots=True)
+class Delta:
+    """What an update did to a model's data."""
+
+    outcomes: dict[int, Outcome] = field(default_factory=dict)  # by position in the update
+    touched: set[Place] = field(default_factory=set)  # cells whose record differs
+    changed: bool = False  # whether a subscriber could tell
+    arrivals: list[Place] = field(default_factory=list)  # values where there were none, sorted
+    withdrawn: list[Place] = field(default_factory=list)
+    revised: bool = False  # whether a known value was changed or withdrawn
+    refit: bool = False  # whether the estimation sample changed
+
+
+class Facts:
+    def __init__(self, spec: ModelSpec, cells: list[dict[int, Cell]] | None = None) -> None:
+        self.spec, self.size = spec, len(spec.series)
+        self.columns = {name: column for column, name in enumerate(spec.names)}
+        # One dict by period for each series, then one for each series' consensus.
+        self.cells = cells or [{} for _ in range(2 * self.size)]
+        self.panel = Panel([series.transform for series in spec.series])
+        # Least squares must depend on the latest values alone.
+        as_known = spec.estimator != "ols"
+        self.consensus = Consensus(self.panel, self.cells[self.size :], as_known=as_known)
+        for column in range(self.size):
+            for period, cell in self.cells[column].items():
+                if cell.value is not None:
+                    self.panel.set(column, period, cell.value)
+        self._robust = spec.estimator == "robust"
+        self._end = sample_end(self.panel) if self._robust else None
+
+    def absorb(self, update: Update) -> Delta:
+        """Record the releases that concern this model."""
+        delta = Delta()
+        before: dict[Place, Cell | None] = {}
+        for position, release in enumerate(update.releases):
+            if release.series not in self.columns:
+                continue
+            place = self.place(release)
+            if place is None:
+                delta.outcomes[position] = "ignored"
+                continue
+            cells = self.cells[place[0]]
+            old = cells.get(place[1])
+            new, delta.outcomes[position] = record(old, release, update)
+            if new is not None and new is not old:
+                before.setdefault(place, old)
+                cells[place[1]] = new
+        # Consensus figures first: they were made before the values that come with them.
+        for place in sorted(before, reverse=True):
+            self._note(delta, place, before[place] or _BLANK)
+        delta.arrivals.reverse()
+        if self._robust and delta.changed:
+            end, self._end = self._end, sample_end(self.panel)
+            delta.refit = delta.refit or end != self._end
+        return delta
+
+    def sample(self) -> tuple[Array, Array | None, int]:
+        """The estimation sample: values, consensus figures if they matter, and the first period."""
+        data, first = self.panel.sample(self._end), self.panel.oldest or 0
+        reads = self.spec.reads_consensus
+        return data, self.consensus.sample(first, len(data)) if reads else None, first
+
+    def place(self, release: Release) -> Place | None:
+        """None for a logged release that the model, as now configured, cannot use."""
+        column = self.columns[release.series]
+        try:
+            check_value(self.spec.series[column], release.value)
+            period = self.spec.frequency.parse(release.period)
+        except InputError:
+            return None
+        return column + self.size * (release.kind == "consensus"), period
+
+    def _note(self, delta: Delta, place: Place, old: Cell) -> None:
+        column, period = place
+        new, panel = self.cells[column][period], self.panel
+        delta.touched.add(place)
+        delta.changed |= new.value != old.value or new.cancelled != old.cancelled
+        if new.value == old.value:
+            return
+        if column >= self.size:
+            base = panel.level(column - self.size, period - 1)
+            if panel.differenced[column - self.size] and not math.isnan(base):
+                self.cells[column][period] = replace(new, base=base)
+            delta.refit = delta.refit or (self.spec.reads_consensus and self._in_sample(period))
+            if not self.spec.use_consensus:
+                return
+        else:
+            reach = period + panel.differenced[column]
+            delta.refit = delta.refit or self._in_sample(period) or self._in_sample(reach)
+            panel.set(column, period, new.value)
+            delta.refit = delta.refit or self._in_sample(period) or self._in_sample(reach)
+            if new.value is None:
+                delta.withdrawn.append(place)
+            # A consensus for the next level has just become, or ceased to be, a known change.
+            if (
+                self.spec.use_consensus
+                and reach > period
+                and reach in self.cells[column + self.size]
+            ):
+                delta.revised = True
+        if old.value is None:
+            delta.arrivals.append(place)
+        else:
+            delta.revised = True
+
+    def _in_sample(self, period: int) -> bool:
+        if self._robust:
+            return self._end is not None and period <= self._end
+        return self.panel.is_complete(period)

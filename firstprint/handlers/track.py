@@ -1,0 +1,84 @@
+"""A series' track record: its last forecast before each first release, against that release."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from msgspec import Struct
+
+from firstprint.forecasting.calibration import LEVELS, calibrated_widths
+from firstprint.forecasting.var import Array
+from firstprint.handlers.messages import LastRelease, TrackRecord
+
+PERIODS = 96
+EXTREME = 5.0  # standard errors
+
+
+class Score(Struct, frozen=True, array_like=True, gc=False):
+    """Transformed units. ``held`` says whether each level's band held the value."""
+
+    period: int
+    actual: float
+    mean: float
+    msfe: float
+    ordinary_mean: float
+    ordinary_msfe: float
+    held: tuple[bool, ...]
+    real_time: bool = True
+
+    @property
+    def sigmas(self) -> float:
+        return (self.actual - self.mean) / math.sqrt(self.msfe) if self.msfe > 0 else 0.0
+
+
+class Track:
+    """The scores of the last ``PERIODS`` periods, oldest first. It never changes."""
+
+    def __init__(self, scores: list[Score] | None = None) -> None:
+        ordered = sorted(scores or [], key=lambda score: score.period)
+        self.scores = [each for each in ordered if each.period > ordered[-1].period - PERIODS]
+
+    def adding(self, scores: list[Score]) -> "Track":
+        periods = {score.period for score in scores}
+        return Track([each for each in self.scores if each.period not in periods] + scores)
+
+    def without(self, period: int) -> "Track":
+        return Track([each for each in self.scores if each.period != period])
+
+    @cached_property
+    def _table(self) -> Array:
+        rows = [(s.actual, s.mean, s.msfe, s.ordinary_mean, s.ordinary_msfe) for s in self.scores]
+        return np.array(rows).reshape(-1, 5).T
+
+    @cached_property
+    def widths(self) -> Array:
+        """Calibrated half-widths of the last forecasts, of the ordinary ones, and then the typical
+        share of the ordinary MSFE that early releases removed."""
+        actual, mean, msfe, plain_mean, plain_msfe = self._table
+        msfe, plain_msfe = np.maximum(msfe, 1e-300), np.maximum(plain_msfe, 1e-300)
+        removed = 1.0 - np.minimum(msfe / plain_msfe, 1.0).sum() / max(len(msfe), 1)
+        return np.concatenate(
+            [
+                calibrated_widths((actual - mean) / np.sqrt(msfe)),
+                calibrated_widths((actual - plain_mean) / np.sqrt(plain_msfe)),
+                [max(removed, 0.01)],
+            ]
+        )
+
+    @cached_property
+    def record(self) -> TrackRecord | None:
+        if not (count := len(self.scores)):
+            return None
+        actual, mean, _, plain_mean, _ = self._table
+        held = map(sum, zip(*(score.held for score in self.scores), strict=True))
+        return TrackRecord(
+            n=count,
+            real_time=sum(score.real_time for score in self.scores),
+            rmse=math.hypot(*(actual - mean).tolist()) / math.sqrt(count),
+            ordinary_rmse=math.hypot(*(actual - plain_mean).tolist()) / math.sqrt(count),
+            coverage={level: hits / count for level, hits in zip(LEVELS, held, strict=True)},
+        )
+
+    def last_release(self, label: str) -> LastRelease:
+        last = self.scores[-1]
+        return LastRelease(label, last.actual, last.mean, last.sigmas, abs(last.sigmas) > EXTREME)
