@@ -21,15 +21,30 @@ _PRIOR_WEIGHTS = np.full(_PRIOR_POINTS, _PRIOR_ERRORS / _PRIOR_POINTS)
 _TAIL_RATIO = (1.77, 2.48)
 
 
-def calibrated_widths(errors: Array) -> Array:
-    """Half-widths that would have held each level's share of standardised errors, oldest first."""
-    recency = 0.5 ** (np.arange(len(errors) - 1, -1, -1) / _HALF_LIFE)
+def relevance(real_time: Array) -> Array:
+    """The weight of each past error, oldest first. Revised data flatter a model, so errors
+    against them (where ``real_time`` is 0) fade as soon as there are real-time ones."""
+    recency = 0.5 ** (np.arange(len(real_time) - 1, -1, -1) / _HALF_LIFE)
+    result: Array = recency * (real_time + (1 - real_time) / (1 + real_time.sum() / 4))
+    return result
+
+
+def aims(held: Array, weights: Array) -> Array:
+    """The coverage to aim for, raised by as much as past bands fell short, or the reverse."""
+    shortfall = weights @ (_COVERAGE - held) / (weights.sum() + _PRIOR_ERRORS)
+    room = 0.6 * (1 - _COVERAGE)
+    result: Array = _COVERAGE + np.minimum(np.maximum(shortfall, -room), room)
+    return result
+
+
+def calibrated_widths(errors: Array, recency: Array, coverage: Array) -> Array:
+    """Half-widths that would have held each share in ``coverage`` of standardised errors."""
     sizes = np.concatenate([np.abs(errors), _PRIOR])
     order = sizes.argsort()
     weights = np.concatenate([recency, _PRIOR_WEIGHTS])[order]
     # As in conformal prediction, the next error is one more that could exceed them all.
     total = weights.cumsum()
     shares = (total - weights / 2 + 0.5) / (total[-1] + 1.0)
-    widths: Array = np.interp(_COVERAGE, shares, sizes[order])
+    widths: Array = np.interp(coverage, shares, sizes[order])
     widths[2] = min(max(widths[2], _TAIL_RATIO[0] * widths[1]), _TAIL_RATIO[1] * widths[1])
     return widths

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from msgspec import Struct
 
-from firstprint.forecasting.calibration import LEVELS, calibrated_widths
+from firstprint.forecasting.calibration import LEVELS, aims, calibrated_widths, relevance
 from firstprint.forecasting.var import Array
 from firstprint.handlers.messages import LastRelease, TrackRecord
 
@@ -47,20 +47,25 @@ class Track:
 
     @cached_property
     def _table(self) -> Array:
-        rows = [(s.actual, s.mean, s.msfe, s.ordinary_mean, s.ordinary_msfe) for s in self.scores]
-        return np.array(rows).reshape(-1, 5).T
+        rows = [
+            (s.actual, s.mean, s.msfe, s.ordinary_mean, s.ordinary_msfe, s.real_time, *s.held)
+            for s in self.scores
+        ]
+        return np.array(rows, float).reshape(-1, 6 + len(LEVELS)).T
 
     @cached_property
     def widths(self) -> Array:
         """Calibrated half-widths of the last forecasts, of the ordinary ones, and then the typical
         share of the ordinary MSFE that early releases removed."""
-        actual, mean, msfe, plain_mean, plain_msfe = self._table
+        actual, mean, msfe, plain_mean, plain_msfe, real_time = self._table[:6]
+        weights = relevance(real_time)
+        coverage = aims(self._table[6:].T, weights)
         msfe, plain_msfe = np.maximum(msfe, 1e-300), np.maximum(plain_msfe, 1e-300)
         removed = 1.0 - np.minimum(msfe / plain_msfe, 1.0).sum() / max(len(msfe), 1)
         return np.concatenate(
             [
-                calibrated_widths((actual - mean) / np.sqrt(msfe)),
-                calibrated_widths((actual - plain_mean) / np.sqrt(plain_msfe)),
+                calibrated_widths((actual - mean) / np.sqrt(msfe), weights, coverage),
+                calibrated_widths((actual - plain_mean) / np.sqrt(plain_msfe), weights, coverage),
                 [max(removed, 0.01)],
             ]
         )
@@ -69,11 +74,11 @@ class Track:
     def record(self) -> TrackRecord | None:
         if not (count := len(self.scores)):
             return None
-        actual, mean, _, plain_mean, _ = self._table
-        held = map(sum, zip(*(score.held for score in self.scores), strict=True))
+        actual, mean, _, plain_mean, _, real_time = self._table[:6]
+        held = self._table[6:].sum(axis=1).tolist()
         return TrackRecord(
             n=count,
-            real_time=sum(score.real_time for score in self.scores),
+            real_time=int(real_time.sum()),
             rmse=math.hypot(*(actual - mean).tolist()) / math.sqrt(count),
             ordinary_rmse=math.hypot(*(actual - plain_mean).tolist()) / math.sqrt(count),
             coverage={level: hits / count for level, hits in zip(LEVELS, held, strict=True)},

@@ -11,12 +11,13 @@ from firstprint.forecasting.robust.covariance import dispersion
 from firstprint.forecasting.robust.lags import filled, outlying_parts
 from firstprint.forecasting.robust.regression import regress
 from firstprint.forecasting.robust.scales import quantile, spread, surrounding_volatility
+from firstprint.forecasting.robust.system import system_step
 from firstprint.forecasting.var import Array, Var, lagged
 
 LEAST_VALUES = 6
 MOST_PERIODS = 600
 _HALF_LIFE = 200.0
-_TAIL = 5.0  # degrees of freedom of the Student weights on targets
+_TAIL = 10.0  # degrees of freedom of the Student weights on targets
 
 
 @dataclass(frozen=True)
@@ -55,10 +56,15 @@ def fit_robust(data: Array, lags: int, names: Sequence[str]) -> RobustFit:
         residuals = np.where(known, targets - design @ regression.coefficients.T, np.nan)
 
     counts = known.sum(axis=0)
-    residuals *= np.sqrt(counts / np.maximum(counts - regression.parameters, counts / 4))
+    unfitted = np.sqrt(counts / np.maximum(counts - regression.parameters, counts / 4))
+    correlation = dispersion(residuals * unfitted).correlation
+    coefficients = regression.coefficients + system_step(
+        design, np.where(known, residuals, 0.0), weights, regression.precisions, correlation
+    )
+    residuals = np.where(known, targets - design @ coefficients.T, np.nan) * unfitted
     found = dispersion(residuals)
     standard = Var(
-        coefficients=regression.coefficients,
+        coefficients=coefficients,
         covariance=found.covariance,
         regressor_inverse=regression.regressor_inverse / np.mean(found.volatility**2),
         observations=int(known.any(axis=1).sum()),

@@ -11,7 +11,7 @@ _TAIL = 6.0  # degrees of freedom of the Student weights on periods
 _CELL_CAP = 5.0
 _HALF_LIVES = np.array([np.inf, 120.0, 48.0, 20.0])
 # The weight of the identity matrix in the correlations.
-_SHRINKAGE = np.array([0.002, 0.006, 0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1.0])
+_SHRINKAGE = np.array([0.0003, 0.002, 0.006, 0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 1.0])
 _VALIDATION_PERIODS, _VALIDATION_BLOCKS, _LEAST_TRAINING = 144, 18, 4
 
 

@@ -7,7 +7,7 @@ from firstprint.forecasting.robust.scales import spread
 from firstprint.forecasting.var import Array
 
 _WINDOW = 5
-_LIMIT = 4.0
+_LIMIT = 5.0
 # In a series this persistent a jump is a new level, not an outlier.
 _NEARLY_INTEGRATED = 0.95
 

@@ -11,18 +11,21 @@ import numpy as np
 from firstprint.forecasting.var import Array
 
 # Prior standard deviations at lag 1 of (own, other) series' coefficients; at lag k, a k-th.
-_TIGHTNESS = np.array([(own, other) for own in (0.08, 0.3) for other in (0.015, 0.05, 0.15, 0.4)])
+_TIGHTNESS = np.array([(own, other) for own in (0.1, 0.4) for other in (0.02, 0.07, 0.2, 0.6)])
 _MIDDLE = np.array([[0.3, 0.15]])
-# The own lags are centred on zero, or on a moving average with one of these smoothing constants.
-# The constant 1 is a random walk.
+# Lags are centred on zero, or on a moving average with one of these smoothing constants (1 is a
+# random walk): of the series itself, or half of it and half of its part in the common component.
 _SMOOTHING = (1.0, 0.5, 0.25)
 _INTERCEPT_PRECISION = 1.0
+# The model is wrong in small ways, so the likelihood overstates the evidence between priors.
+_TEMPER = 0.25
 
 
 @dataclass(frozen=True)
 class Regression:
     coefficients: Array  # equations by regressors
     regressor_inverse: Array  # the posterior covariance, averaged over equations
+    precisions: Array  # of the priors that the data chose, on average
     parameters: Array  # each equation's effective number
 
 
@@ -32,7 +35,7 @@ def regress(design: Array, targets: Array, weights: Array, *, search: bool) -> R
     weighted = weights.T[:, :, None] * design
     gram = design.T @ weighted
     moments = (weights * targets).T @ design
-    centres = _prior_means(size, regressors)
+    centres = _prior_means(design, size)
     precisions = _prior_precisions(size, regressors, search)
     # For each equation and centre m: X'W(y - Xm), and the squares |y - Xm|² up to a constant.
     shifted = gram @ centres
@@ -48,14 +51,16 @@ def regress(design: Array, targets: Array, weights: Array, *, search: bool) -> R
         by_tightness = np.logaddexp.reduce(evidence, axis=2)
         by_tightness = np.maximum(by_tightness - by_tightness.max(axis=0), -5.0)
         evidence += by_tightness.mean(axis=1)[:, None, None]
-    posterior = np.exp(evidence - evidence.max(axis=(0, 2), keepdims=True))
+    posterior = np.exp(_TEMPER * (evidence - evidence.max(axis=(0, 2), keepdims=True)))
     posterior /= posterior.sum(axis=(0, 2), keepdims=True)
     coefficients = ((centres + steps) * posterior[:, :, None, :]).sum(axis=(0, 3))
     if not search:
-        return Regression(coefficients, np.empty(0), np.empty(0))
+        return Regression(coefficients, np.empty(0), np.empty(0), np.empty(0))
     typical = np.exp((posterior.sum(axis=2)[:, :, None] * np.log(precisions)).sum(axis=0))
     inverses = np.linalg.inv(_plus_diagonal(gram, typical))
-    return Regression(coefficients, inverses.mean(axis=0), (inverses * gram).sum(axis=(1, 2)))
+    return Regression(
+        coefficients, inverses.mean(axis=0), typical, (inverses * gram).sum(axis=(1, 2))
+    )
 
 
 def _plus_diagonal(matrices: Array, diagonals: Array) -> Array:
@@ -64,15 +69,17 @@ def _plus_diagonal(matrices: Array, diagonals: Array) -> Array:
     return total
 
 
-@lru_cache(maxsize=32)
-def _prior_means(size: int, regressors: int) -> Array:
+def _prior_means(design: Array, size: int) -> Array:
     """Equations by regressors by candidate centres."""
-    lags = (regressors - 1) // size
-    centres = np.zeros((size, regressors, 1 + len(_SMOOTHING)))
-    for candidate, constant in enumerate(_SMOOTHING, start=1):
-        profile = (1 - constant) ** np.arange(lags)
-        centres[:, 1:, candidate] = np.kron(profile / profile.sum(), np.eye(size))
-    return centres
+    lags, values = (design.shape[1] - 1) // size, design[:, 1 : size + 1]
+    scale = np.sqrt((values**2).sum(axis=0)) + 1e-12
+    component = np.linalg.eigh((values / scale).T @ (values / scale))[1][:, -1]
+    common = np.outer(component * scale, component / scale)
+    sources = [np.eye(size) + share * (common - np.eye(size)) for share in (0.0, 0.5)]
+    profiles = (1 - np.array(_SMOOTHING)[:, None]) ** np.arange(lags)
+    profiles /= profiles.sum(axis=1, keepdims=True)
+    slopes = np.einsum("sij,pk->ikjsp", sources, profiles).reshape(size, lags * size, -1)
+    return np.pad(slopes, ((0, 0), (1, 0), (1, 0)))
 
 
 @lru_cache(maxsize=32)
