@@ -6,19 +6,21 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Literal
 
+import msgspec
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from firstprint.calendars.periods import FrequencyName
 from firstprint.config import parse_config
 from firstprint.errors import FitError, InputError
+from firstprint.evaluation.exact import check_msfe
 from firstprint.forecasting.transforms import Transform
 from firstprint.handlers import model as handlers
 from firstprint.handlers.events import Kind, Release, Update
 from firstprint.handlers.history import in_release_order
 from firstprint.handlers.messages import ForecastMessage
 from firstprint.handlers.publication import forecast_messages
-from firstprint.handlers.spec import Estimator
+from firstprint.handlers.spec import Estimator, IntervalMethod
 from firstprint.handlers.validation import Gate
 from firstprint.sources.frames import frame_releases, frequency_of, period_label
 
@@ -37,12 +39,16 @@ def fit(
     horizon: int = 3,
     estimator: Estimator | None = None,
     frequency: FrequencyName | None = None,
+    consensus: pd.DataFrame | None = None,
+    use_consensus: bool = False,
+    intervals: IntervalMethod | None = None,
+    seed: int = 0,
 ) -> "Model":
     """Fit a VAR to published values: a row per period, a column per series, NaN where missing.
 
-    The index holds periods, dates or labels such as ``2026-11``. The other arguments are the
-    configuration file's keys. Raises InputError for bad arguments, and FitError if the data do
-    not support the model.
+    The index holds periods, dates or labels such as ``2026-11``. ``consensus`` is a frame of
+    the same kind. The other arguments are the configuration file's keys. Raises InputError for
+    bad arguments, and FitError if the data do not support the model.
     """
     names = [str(name) for name in data.columns]
     if len(set(names)) < len(names):
@@ -59,14 +65,19 @@ def fit(
         "lags": lags,
         "horizon": horizon,
         "estimator": estimator,
+        "use_consensus": use_consensus,
+        "intervals": intervals,
+        "seed": seed,
     }
     given = {key: value for key, value in table.items() if value is not None}
     spec = parse_config({"models": {"model": given}}, Path()).specs[0]
     history = frame_releases(data, spec)
+    if consensus is not None:
+        history += frame_releases(consensus, spec, "consensus")
     state, gate = handlers.Model(spec), Gate([spec])
     gate.note(history)
     with _BLAS.limit(limits=1):
-        state.load(in_release_order(history))
+        state.load(in_release_order(history), with_record=False)
     return Model(state, gate)
 
 
@@ -111,6 +122,7 @@ class Model:
             for each in message.forecasts:
                 row = {"series": message.series, "period": each.period, "mean": each.mean}
                 row |= {"msfe": each.msfe, "msfe_shock": each.msfe_shock}
+                row["msfe_estimation"] = each.msfe_estimation
                 for level, (lower, upper) in each.intervals.items():
                     row |= {f"lower_{level}": lower, f"upper_{level}": upper}
                 row |= {"ordinary_mean": each.ordinary.mean, "ordinary_msfe": each.ordinary.msfe}
@@ -136,6 +148,16 @@ class Model:
                     if impact := getattr(each.change, cause):
                         rows.append((*target, cause, None, None, *[math.nan] * 4, impact))
         return pd.DataFrame(rows, columns=_NEWS_COLUMNS).set_index(["series", "period"])
+
+    def check_msfe(self, replications: int = 2000, seed: int = 0) -> pd.DataFrame:
+        """Each forecast's MSFE by formula, beside a Monte Carlo estimate of the exact one."""
+        with _BLAS.limit(limits=1):
+            rows = msgspec.to_builtins(check_msfe(self._state, replications, seed))
+        return pd.DataFrame(rows).drop(columns="model").set_index(["series", "period"])
+
+    def warnings(self) -> list[str]:
+        """Doubts about the estimates, each with its remedy."""
+        return list(self._state.warnings)
 
     def coefficients(self) -> pd.DataFrame:
         """A row for each equation: the intercept, then each series at each lag."""

@@ -16,6 +16,8 @@ COMMANDS = {
     "publish": "Send a release and report whether it was accepted.",
     "watch": "Follow forecasts in the terminal.",
     "forecast": "Forecast from the history files, without servers.",
+    "backtest": "Replay history in release order and score the forecasts.",
+    "msfe": "Check the MSFE formula against a simulation of the model.",
 }
 
 

@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from firstprint.handlers.messages import Forecast, ForecastMessage
+from firstprint.rounding import figure
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -35,17 +36,6 @@ def table(title: str, labels: Sequence[str], figures: Sequence[str]) -> Table:
     for name in figures:
         grid.add_column(name, justify="right", overflow="fold")
     return grid
-
-
-def figure(value: float | None, error: float | None = None, *, sign: bool = False) -> str:
-    """A value rounded to the third digit of its standard error, or to its own fourth."""
-    if value is None or not math.isfinite(value):
-        return "-"
-    scale = error or abs(value) / 10 or 1.0
-    decimals = max(2 - math.floor(math.log10(scale)), 0)
-    if decimals > 9 or abs(value) >= 1e15:
-        return f"{value:{'+' if sign else ''}.3e}"
-    return f"{value:{'+' if sign else ''}z,.{decimals}f}"
 
 
 def half_width(forecast: Forecast) -> float:
@@ -104,5 +94,6 @@ def causes(forecast: Forecast) -> Iterable[str]:
         for news in change.releases
     ]
     parts += [("revisions", change.revisions), ("refit", change.refit)]
+    flags = [f"EXTREME: {plain(news.series)}" for news in change.releases if news.extreme]
     largest = sorted(parts, key=lambda part: -abs(part[1]))[:3]
-    return [f"{name} {figure(size, error, sign=True)}" for name, size in largest if size]
+    return [f"{name} {figure(size, error, sign=True)}" for name, size in largest if size] + flags

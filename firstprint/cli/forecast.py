@@ -48,7 +48,7 @@ def command(config: Path, given: tuple[str, ...], model: str | None, as_json: bo
         explanation = state.apply(Update(supposed, datetime.max.replace(tzinfo=UTC)))
         if state.error is None:
             messages += forecast_messages(state, now, explanation)
-            for warning in state.forecaster.estimates.warnings if state.forecaster else ():
+            for warning in state.warnings:
                 click.echo(f"Warning: model {each.spec.name}: {warning}", err=True)
         else:
             failures.append(f"model {each.spec.name}: {state.error}")

@@ -211,9 +211,7 @@ class Engine:
         self._published[name] = served.model.seq
         if served.model.error is not None:
             _log.warning("model not fitted", extra={"model": name, "reason": served.model.error})
-        for warning in (
-            served.model.forecaster.estimates.warnings if served.model.forecaster else ()
-        ):
+        for warning in served.model.warnings:
             if (key := (name, warning.partition("(")[0])) not in self._warned:
                 self._warned.add(key)
                 _log.warning("model warning", extra={"model": name, "reason": warning})

@@ -71,7 +71,7 @@ def replay(
         reason = model.error or "no value in it came out after a forecast of it"
         raise FitError(f"nothing to score from {labels[0]} to {labels[1]}: {reason}")
     cases = (sorted(each.values(), key=lambda case: case.period) for each in recorder.cases)
-    warnings = model.forecaster.estimates.warnings if model.forecaster else []
+    warnings = model.warnings
     return Replay(spec, assumed_order, dict(zip(spec.names, cases, strict=True)), warnings)
 
 

@@ -13,7 +13,7 @@ from firstprint.forecasting.var import Array, Var
 
 LEAST_FIGURES = 8
 # An estimate counts only beyond this many standard errors: the consensus is presumed efficient.
-_DOUBT = 1.5
+_DOUBT = 2.5
 _BIAS_HALF_LIFE = 60.0
 _LEAST_ROOT = 1e-3
 
@@ -57,8 +57,14 @@ def _shrunk(
     parts[:, surveyed] -= misses - bias
     found = dispersion(parts)
     correlation, periods = found.correlation.copy(), min(found.periods, len(parts))
-    doubted = correlation[size:] * _kept(correlation[size:] / found.kept * np.sqrt(periods))
-    correlation[size:, :size], correlation[:size, size:] = doubted[:, :size], doubted[:, :size].T
+    t_ratios = correlation[size:] / max(found.kept, 1e-3) * np.sqrt(periods)
+    correlation[size:, :size] *= _kept(t_ratios[:, :size])
+    correlation[:size, size:] = correlation[size:, :size].T
+    # Misses tend to be related in all pairs or in none, so their evidence is pooled.
+    pairs = t_ratios[:, size:][np.triu_indices(count, 1)]
+    chance = len(pairs) + (_DOUBT**2 - 1) * np.sqrt(len(pairs))
+    correlation[size:, size:] *= max(1 - chance / (pairs @ pairs + 1e-12), 0.0)
+    np.fill_diagonal(correlation, 1.0)
     lacking = max(_LEAST_ROOT - np.linalg.eigvalsh(correlation)[0], 0.0)
     correlation = (correlation + lacking * np.eye(size + count)) / (1 + lacking)
     volatility = np.maximum(found.volatility, 1e-3)

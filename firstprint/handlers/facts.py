@@ -113,17 +113,20 @@ class Facts:
             delta.refit = delta.refit or self._in_sample(period) or self._in_sample(reach)
             if new.value is None:
                 delta.withdrawn.append(place)
-            # A consensus for the next level has just become, or ceased to be, a known change.
-            if (
-                self.spec.use_consensus
-                and reach > period
-                and reach in self.cells[column + self.size]
-            ):
-                delta.revised = True
+            if reach > period and reach in self.cells[column + self.size]:
+                self._rebase_consensus(delta, column, reach)
         if old.value is None:
             delta.arrivals.append(place)
         else:
             delta.revised = True
+
+    def _rebase_consensus(self, delta: Delta, column: int, period: int) -> None:
+        """A consensus that came before the level under it is a change from its first value."""
+        cells, level = self.cells[column + self.size], self.panel.level(column, period - 1)
+        if cells[period].base is None or math.isnan(level):
+            cells[period] = replace(cells[period], base=None if math.isnan(level) else level)
+            delta.touched.add((column + self.size, period))
+        delta.revised |= self.spec.use_consensus
 
     def _in_sample(self, period: int) -> bool:
         if self._robust:

@@ -35,6 +35,10 @@ class Model:
         self.error: str | None = None
         self.outlook: Outlook | None = None
 
+    @property
+    def warnings(self) -> list[str]:
+        return self.forecaster.estimates.warnings if self.forecaster else []
+
     def apply(self, update: Update) -> Explanation | None:
         delta = self.absorb(update)
         return self.advance(delta) if delta.changed else None

@@ -11,6 +11,7 @@ from firstprint.forecasting.var import Array
 from firstprint.handlers.messages import LastRelease, TrackRecord
 
 PERIODS = 96
+_RUNNING = 48  # releases behind the running RMSE and coverage
 EXTREME = 5.0  # standard errors
 
 
@@ -72,10 +73,11 @@ class Track:
 
     @cached_property
     def record(self) -> TrackRecord | None:
-        if not (count := len(self.scores)):
+        table = self._table[:, -_RUNNING:]
+        if not (count := table.shape[1]):
             return None
-        actual, mean, _, plain_mean, _, real_time = self._table[:6]
-        held = self._table[6:].sum(axis=1).tolist()
+        actual, mean, _, plain_mean, _, real_time = table[:6]
+        held = table[6:].sum(axis=1).tolist()
         return TrackRecord(
             n=count,
             real_time=int(real_time.sum()),

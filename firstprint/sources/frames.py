@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from firstprint.calendars.periods import WEEKDAYS, Frequency, FrequencyName
-from firstprint.errors import InputError, quoted
-from firstprint.handlers.events import Release
+from firstprint.errors import InputError, quoted, suggestion
+from firstprint.handlers.events import Kind, Release
 from firstprint.handlers.spec import ModelSpec
 from firstprint.handlers.validation import check_value
 
@@ -42,12 +42,15 @@ def period_label(period: object, frequency: Frequency) -> str:
     return frequency.label(frequency.containing(day))
 
 
-def frame_releases(data: pd.DataFrame, spec: ModelSpec) -> list[Release]:
+def frame_releases(data: pd.DataFrame, spec: ModelSpec, kind: Kind = "actual") -> list[Release]:
     labels = [period_label(_day(period), spec.frequency) for period in data.index]
     if (repeated := pd.Index(labels).duplicated()).any():
         raise InputError(f"the frame has two rows for period {labels[int(repeated.argmax())]}")
     releases = []
-    for series, (_, column) in zip(spec.series, data.items(), strict=True):
+    known = {series.name: series for series in spec.series}
+    for name, column in data.items():
+        if (series := known.get(str(name))) is None:
+            raise InputError(f"unknown series {quoted(name)}{suggestion(str(name), known)}")
         try:
             values = column.to_numpy(dtype=float, na_value=np.nan)
         except (ValueError, TypeError):
@@ -58,7 +61,7 @@ def frame_releases(data: pd.DataFrame, spec: ModelSpec) -> list[Release]:
                 check_value(series, values.item(row))
             except InputError as error:
                 raise InputError(f"row {labels[row]} of the frame: {error}") from None
-            releases.append(Release(series.name, labels[row], values.item(row)))
+            releases.append(Release(series.name, labels[row], values.item(row), None, kind))
     return releases
 
 

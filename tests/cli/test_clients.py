@@ -9,7 +9,7 @@ import pytest
 from click.testing import CliRunner
 
 from firstprint.cli import main
-from firstprint.cli.display import figure
+from firstprint.rounding import figure
 from tests.kit import label
 from tests.servers import free_port, wait_until
 from tests.service import Daemon, write_project

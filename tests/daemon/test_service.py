@@ -65,6 +65,9 @@ def test_releases_of_every_kind(servers, tmp_path):
         assert figures(daemon.forecasts()) == offline(config, *batch)
         assert daemon.metric('firstprint_releases_total{outcome="revised"}') == 1
         assert daemon.metric("firstprint_update_duration_seconds_count") == 6
+        record = probe.latest(topic)["track_record"]
+        assert (record["real_time"], record["n"]) == (1, 48)
+        assert daemon.metric('firstprint_track_rmse{model="m",series="c"}') == record["rmse"]
 
         assert daemon.stop() == 0
         wait_until(lambda: probe.latest("firstprint/status") == {"state": "offline"})

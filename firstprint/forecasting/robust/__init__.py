@@ -57,12 +57,15 @@ def fit_robust(data: Array, lags: int, names: Sequence[str]) -> RobustFit:
 
     counts = known.sum(axis=0)
     unfitted = np.sqrt(counts / np.maximum(counts - regression.parameters, counts / 4))
-    correlation = dispersion(residuals * unfitted).correlation
-    coefficients = regression.coefficients + system_step(
-        design, np.where(known, residuals, 0.0), weights, regression.precisions, correlation
-    )
-    residuals = np.where(known, targets - design @ coefficients.T, np.nan) * unfitted
-    found = dispersion(residuals)
+    free, coefficients = float(np.mean(unfitted**-2.0)), regression.coefficients
+    found = dispersion(residuals * unfitted, free)
+    # With fewer periods, a system estimate would only bend the residuals to chance correlations.
+    if len(names) > 1 and counts.mean() > 3 * len(names):
+        errors = np.where(known, residuals, 0.0)
+        step = system_step(design, errors, weights, regression.precisions, found.correlation)
+        coefficients, residuals = coefficients + step, residuals - design @ step.T
+        found = dispersion(residuals * unfitted, free)
+    residuals *= unfitted
     standard = Var(
         coefficients=coefficients,
         covariance=found.covariance,

@@ -11,7 +11,7 @@ _TAIL = 6.0  # degrees of freedom of the Student weights on periods
 _CELL_CAP = 5.0
 _HALF_LIVES = np.array([np.inf, 120.0, 48.0, 20.0])
 # The weight of the identity matrix in the correlations.
-_SHRINKAGE = np.array([0.0003, 0.002, 0.006, 0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 1.0])
+_SHRINKAGE = np.array([0.0003, 0.002, 0.006, 0.02, 0.05, 0.1, 0.2, 0.35, 0.55, 0.8, 1.0])
 _VALIDATION_PERIODS, _VALIDATION_BLOCKS, _LEAST_TRAINING = 144, 18, 4
 
 
@@ -27,11 +27,11 @@ class Dispersion:
         return self.correlation * np.outer(self.volatility, self.volatility)
 
 
-def dispersion(residuals: Array) -> Dispersion:
+def dispersion(residuals: Array, free: float = 1.0) -> Dispersion:
     """Volatilities and correlations about a mean of zero. NaN is missing.
 
     Each pair of memory and shrinkage is weighted by the likelihood that it gave to later periods
-    when it was estimated from earlier ones.
+    when it was estimated from earlier ones. ``free`` is the share of degrees of freedom left.
     """
     volatility = predicted_volatility(residuals)[-1]
     periods, size = residuals.shape
@@ -43,7 +43,8 @@ def dispersion(residuals: Array) -> Dispersion:
     origins = np.unique(np.linspace(first, periods, _VALIDATION_BLOCKS + 1).astype(int))
     ages = origins[:, None] - np.arange(periods)
     memory = np.where(ages > 0, 0.5 ** (np.abs(ages) / _HALF_LIVES[:, None, None]), 0.0)
-    roots, vectors = np.linalg.eigh(_correlations(standard, present, memory))
+    correlations = _correlations(standard, present, memory)
+    roots, vectors = np.linalg.eigh(correlations)
     roots = np.maximum(roots, 0.0)  # pairwise estimates need not be positive semi-definite
     shrunk = roots[:, None] + _SHRINKAGE[:, None, None] * (1.0 - roots[:, None])
 
@@ -55,15 +56,32 @@ def dispersion(residuals: Array) -> Dispersion:
     distances = (rotated**2 / shrunk[:, :, blocks]).sum(axis=3)
     loss = np.log(shrunk).sum(axis=3)[:, :, blocks] + (_TAIL + size) * np.log1p(distances / _TAIL)
     loss = 0.5 * loss.sum(axis=2)
-    weights = np.exp((loss.min() - loss) / np.sqrt(size / 2))
+    counts = memory[:, -1] * present.mean(axis=1)
+    effective = counts.sum(axis=1) ** 2 / (counts**2).sum(axis=1)
+    loss = loss / np.sqrt(size / 2) + 2 * _beyond_ledoit_wolf(correlations[:, -1], effective * free)
+    weights = np.exp(loss.min() - loss)
     weights /= weights.sum()
 
     spectra = (weights[:, :, None] * shrunk[:, :, -1]).sum(axis=1)
     average = ((vectors[:, -1] * spectra[:, None, :]) @ vectors[:, -1].swapaxes(1, 2)).sum(axis=0)
-    counts = memory[:, -1] * present.mean(axis=1)
-    effective = weights.sum(axis=1) @ (counts.sum(axis=1) ** 2 / (counts**2).sum(axis=1))
     kept = 1.0 - weights.sum(axis=0) @ _SHRINKAGE
-    return Dispersion(volatility, _unit_diagonal(average), float(effective), float(kept))
+    return Dispersion(
+        volatility, _unit_diagonal(average), float(weights.sum(axis=1) @ effective), float(kept)
+    )
+
+
+def _beyond_ledoit_wolf(correlations: Array, periods: Array) -> Array:
+    """A prior against more shrinkage than the sampling error of the correlations calls for.
+
+    It is also against far less where they are mostly error: in a short sample the residuals share
+    their fitted parameters, and that alone makes later ones look like earlier ones.
+    """
+    squares = correlations**2 - np.eye(correlations.shape[1])
+    noise = (((1 - squares) ** 2).sum(axis=(1, 2)) - correlations.shape[1]) / periods
+    needed = np.minimum(noise / (squares.sum(axis=(1, 2)) + 1e-12), 1.0)
+    too_little = (needed[:, None] ** 2 - _SHRINKAGE).clip(0) * correlations.shape[1]
+    result: Array = np.log(_SHRINKAGE / needed[:, None]).clip(0) ** 2 + too_little**2
+    return result
 
 
 def _standardised(residuals: Array, present: Array) -> Array:

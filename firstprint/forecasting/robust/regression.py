@@ -19,6 +19,7 @@ _SMOOTHING = (1.0, 0.5, 0.25)
 _INTERCEPT_PRECISION = 1.0
 # The model is wrong in small ways, so the likelihood overstates the evidence between priors.
 _TEMPER = 0.25
+_RECENT_WEIGHT, _RECENT_HALF_LIFE, _RECENT_PERIODS = 6.0, 15.0, 60
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ def regress(design: Array, targets: Array, weights: Array, *, search: bool) -> R
         by_tightness = np.logaddexp.reduce(evidence, axis=2)
         by_tightness = np.maximum(by_tightness - by_tightness.max(axis=0), -5.0)
         evidence += by_tightness.mean(axis=1)[:, None, None]
+        evidence -= _recent_loss(design, targets, weights, centres + steps)
     posterior = np.exp(_TEMPER * (evidence - evidence.max(axis=(0, 2), keepdims=True)))
     posterior /= posterior.sum(axis=(0, 2), keepdims=True)
     coefficients = ((centres + steps) * posterior[:, :, None, :]).sum(axis=(0, 3))
@@ -61,6 +63,16 @@ def regress(design: Array, targets: Array, weights: Array, *, search: bool) -> R
     return Regression(
         coefficients, inverses.mean(axis=0), typical, (inverses * gram).sum(axis=(1, 2))
     )
+
+
+def _recent_loss(design: Array, targets: Array, weights: Array, candidates: Array) -> Array:
+    """The best centre drifts, so how far each has lately trailed the best one counts again."""
+    rows = slice(-_RECENT_PERIODS, None)
+    errors = targets[rows].T[:, :, None] - design[rows] @ candidates
+    lately = weights[rows].T * 0.5 ** (np.arange(errors.shape[2])[::-1] / _RECENT_HALF_LIFE)
+    loss = (lately[:, None, :] @ errors**2)[:, :, 0]
+    result: Array = _RECENT_WEIGHT / 2 * (loss - loss.min(axis=2, keepdims=True))
+    return result
 
 
 def _plus_diagonal(matrices: Array, diagonals: Array) -> Array:

@@ -13,7 +13,7 @@ _CAP = 3.5  # standard deviations; an error beyond it counts as this large
 # and those of all. Each mix is weighted by how well it has predicted the size of errors.
 _HALF_LIVES = (3.0, 8.0, 24.0)
 _LOCAL_SHARES = np.array([0.0, 0.5, 0.8, 1.0])
-_COMMON_SHARES = np.array([0.0, 0.6])
+_COMMON_SHARES = np.array([0.5, 1.0])
 
 
 def quantile(values: Array, share: float) -> Array:

@@ -19,12 +19,12 @@ def system_step(
 
     ``precisions`` are the priors', by equation. A period with a gap stays as separate equations.
     """
-    complete = (weights > 0).all(axis=1)
+    complete = weights.min(axis=1, keepdims=True) > 0
     roots, inverse = np.sqrt(weights), np.linalg.inv(correlation)
 
     def pull(errors: Array) -> Array:
         scaled = errors * roots
-        result: Array = (np.where(complete[:, None], scaled @ inverse, scaled) * roots).T @ design
+        result: Array = (np.where(complete, scaled @ inverse, scaled) * roots).T @ design
         return result
 
     # Conjugate gradients, preconditioned by the same problem with every equation weighted alike,

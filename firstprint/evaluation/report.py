@@ -1,0 +1,113 @@
+"""The backtest as one self-contained HTML page. All text passes through ``escape``."""
+
+import math
+from collections.abc import Iterator, Sequence
+from html import escape
+from importlib.resources import files
+
+import msgspec
+import numpy as np
+
+from firstprint import __version__
+from firstprint.evaluation.replay import Case, Replay
+from firstprint.evaluation.scores import errors, score
+from firstprint.evaluation.tables import Table, backtest_tables, timing
+
+_STYLES = ("vendor/uPlot.min.css", "theme.css", "report.css")
+_SCRIPTS = ("vendor/uPlot.iife.min.js", "charts.js", "report.js")
+_UNITS = {
+    "none": "as published",
+    "log": "100 × log",
+    "diff": "change",
+    "log_diff": "percent change",
+}
+
+
+def render(title: str, replays: Sequence[Replay]) -> str:
+    def static(names: Sequence[str]) -> str:
+        folder = files("firstprint") / "static"
+        return "\n".join(folder.joinpath(name).read_text("utf-8") for name in names)
+
+    body = "\n".join(part for each in replays for part in _model(each))
+    return f"""<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>Backtest of {escape(title)}</title>
+<style>{static(_STYLES)}</style>
+<main>
+<h1>Backtest of {escape(title)}</h1>
+{body}
+<p class="soft small">Made by firstprint {__version__}. Charts by uPlot (MIT licence).</p>
+</main>
+<script>{static(_SCRIPTS)}</script>
+</html>
+"""
+
+
+def _model(replayed: Replay) -> Iterator[str]:
+    spec, scores = replayed.spec, score(replayed)
+    yield f"<h2>Model {escape(spec.name)}</h2>"
+    tone = "soft" if scores[0].real_time else "warn"
+    yield f'<p class="{tone}">{escape(f"Estimator: {spec.estimator}. {timing(scores)}")}</p>'
+    for warning in replayed.warnings:
+        yield f'<p class="warn">Warning: {escape(warning)}</p>'
+    tables = list(map(_table, backtest_tables(scores)))
+    yield from tables[:2]
+    yield f'<div class="columns">{"".join(tables[2:4])}</div>'
+    yield from tables[4:]
+    for series in spec.series:
+        if cases := replayed.cases[series.name]:
+            labels = [spec.frequency.label(case.period) for case in cases]
+            yield _charts(f"{series.name}, {_UNITS[series.transform]}", labels, cases)
+
+
+def _table(table: Table) -> str:
+    header = "".join(f'<th scope="col">{escape(name)}</th>' for name in table.header)
+    rows = "".join(
+        f'<tr><th scope="row">{escape(name)}</th>'
+        + "".join(f"<td>{escape(cell)}</td>" for cell in cells)
+        for name, *cells in table.rows
+    )
+    return (
+        f'<div class="card"><h3>{escape(table.title)}</h3><div class="scroll"><table>'
+        f"<thead><tr>{header}<tbody>{rows}</table></div>"
+        f'<p class="soft small">{escape(table.note)}</p></div>'
+    )
+
+
+def _charts(title: str, labels: list[str], cases: list[Case]) -> str:
+    actual = [case.actual for case in cases]
+    lower, upper = zip(*(case.band for case in cases), strict=True)
+    # One wild period must not flatten the rest.
+    low, high = np.quantile([*actual, *lower, *upper], [0.05, 0.95]).tolist()
+    low, high = low - (high - low) * 0.6, high + (high - low) * 0.6
+    cut = min(actual) < low or max(actual) > high
+    paths = {
+        "labels": labels,
+        "bands": [[lower, upper]],
+        "range": [low, high] if cut else None,
+        "lines": [
+            {"values": [c.ordinary for c in cases], "colour": "rival", "dash": [4, 3], "width": 1},
+            {"values": [case.updated for case in cases], "colour": "accent"},
+            {"values": actual, "colour": "ink", "width": 1},
+        ],
+    }
+    saved = np.cumsum(errors(cases, "ordinary") ** 2 - errors(cases, "updated") ** 2)
+    scale = 10 ** (3 * math.floor(math.log10(max(np.abs(saved).max(), 1.0)) / 3))
+    gains = {"labels": labels, "lines": [{"values": (saved / scale).tolist(), "colour": "accent"}]}
+
+    def chart(options: object, label: str) -> str:
+        data = escape(msgspec.json.encode(options).decode())
+        return f'<div role="img" aria-label="{escape(label)}" data-chart="{data}"></div>'
+
+    return (
+        f'<section class="card"><h2>{escape(title)}</h2><div class="columns"><div>'
+        f"<h3>First releases and forecasts{' (extremes cut off)' * cut}</h3>"
+        f"{chart(paths, 'First releases and the forecasts before them')}"
+        '<p class="key"><span>first release</span><span class="updated">updated</span>'
+        '<span class="ordinary">ordinary</span><span class="band">90% band</span></p></div><div>'
+        f"<h3>Squared error saved by updating{f', in {scale:,}s' * (scale > 1)}</h3>"
+        f"{chart(gains, 'Cumulative squared error saved by updating')}"
+        '<p class="soft small">Cumulative. It rises while updating helps.</p></div></div></section>'
+    )

@@ -1,0 +1,124 @@
+"""The track record, the bands that it calibrates, and its place in a snapshot."""
+
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from firstprint.errors import InputError
+from firstprint.handlers.events import Release, Update
+from firstprint.handlers.history import in_release_order
+from firstprint.handlers.model import Model
+from firstprint.handlers.publication import forecast_messages, model_message
+from firstprint.handlers.spec import SeriesSpec
+from firstprint.handlers.validation import check_value
+from firstprint.state import codec
+from firstprint.state.log import Position
+from tests.handlers.test_consensus import economy, model_of
+from tests.kit import NAMES, NOW, forecasts, label, make_model, make_spec, send, simulate
+
+
+def test_record_is_the_last_forecast_against_the_first_release():
+    data = simulate(0, periods=200)
+    model, errors, held = make_model(data[:140]), [], []
+    assert model.tracks[2].record.real_time == 0 < model.tracks[2].record.n
+    for row in range(140, 200):
+        for column in range(3):
+            last = forecasts(model)[NAMES[column], label(row)]
+            send(model, Release(NAMES[column], label(row), data[row, column]))
+        errors.append((data[row, 2] - last.mean, data[row, 2] - last.ordinary.mean))
+        held.append(last.intervals["68"][0] <= data[row, 2] <= last.intervals["68"][1])
+        send(model, Release("c", label(row), data[row, 2] + 0.5))
+    record = forecast_messages(model, NOW)[2].track_record
+    assert (record.n, record.real_time) == (48, 48)
+    expected = np.sqrt(np.mean(np.square(errors[-48:]), axis=0))
+    assert (record.rmse, record.ordinary_rmse) == pytest.approx(expected)
+    assert record.coverage["68"] == pytest.approx(np.mean(held[-48:]))
+
+
+def test_seeded_score_is_what_the_handler_would_have_forecast():
+    data = simulate(1, periods=120)
+    seeded = next(s for s in make_model(data).tracks[2].scores if s.actual == data[112, 2])
+    then = data[:113].copy()
+    then[-1, 2] = np.nan
+    forecast = forecasts(make_model(then))["c", label(112)]
+    assert seeded.mean == pytest.approx(forecast.mean)
+    assert seeded.msfe == pytest.approx(forecast.msfe, rel=0.002)
+
+
+def test_calibrated_bands_learn_that_first_releases_are_noisy():
+    data, rng = simulate(2, size=1, periods=260), np.random.default_rng(0)
+    first = data + rng.normal(scale=2 * data.std(), size=data.shape)
+
+    def coverage(intervals):
+        model, held = make_model(data[:100], intervals=intervals), []
+        for row in range(100, 260):
+            lower, upper = forecasts(model)["a", label(row)].intervals["90"]
+            held.append(lower <= first[row, 0] <= upper)
+            revision = Release("a", label(row - 1), data[row - 1, 0])
+            send(model, revision, Release("a", label(row), first[row, 0]))
+        return np.mean(held[20:])
+
+    assert coverage("analytic") < 0.7
+    assert 0.85 <= coverage("calibrated") <= 0.95
+
+
+def test_extreme_release_is_applied_and_flagged_and_a_retraction_clears_it():
+    model = make_model(simulate(3), estimator="robust")
+    before = model.tracks[0].scores
+    (news,) = send(model, Release("a", label(120), 300.0))["b", label(120)].change.releases
+    last = forecast_messages(model, NOW)[0].last_release
+    assert (news.extreme, last.extreme) == (True, True)
+    assert last.sigmas > 50
+    send(model, Release("a", label(120), kind="retract"))
+    assert model.tracks[0].scores == before
+    assert (
+        not send(model, Release("a", label(120), 0.0))["b", label(120)].change.releases[0].extreme
+    )
+
+
+def test_bounds_refuse_a_slip_in_units():
+    series = SeriesSpec("nfp", min=-25_000, max=10_000)
+    check_value(series, -20_500.0)
+    with pytest.raises(InputError, match="142000 of nfp is above its max of 10000"):
+        check_value(series, 142_000.0)
+    with pytest.raises(InputError, match="below its min"):
+        check_value(series, -142_000.0)
+
+
+def test_dated_history_gives_the_record_that_a_live_model_would_have():
+    data = simulate(4, size=2, periods=130)
+    history = [
+        Release(NAMES[c], label(row), data[row, c], NOW + timedelta(days=row, hours=c))
+        for row, c in np.ndindex(data.shape)
+    ]
+    loaded, live = Model(make_spec(2)), Model(make_spec(2))
+    loaded.load(in_release_order(history))
+    for update in in_release_order(history):
+        live.apply(update)
+    assert [track.scores for track in loaded.tracks] == [track.scores for track in live.tracks]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"estimator": "robust", "intervals": "calibrated"},
+        {"estimator": "error-matching", "use_consensus": False},
+        {"estimator": "ols", "intervals": "bootstrap"},
+    ],
+)
+def test_snapshot_written_in_parts_restores_every_figure(settings):
+    data, consensus = economy(5, 60, insight=1)
+    data[-1] *= 40
+    model = model_of(data, consensus, **settings)
+    fields, saved = codec.score_fields(model.tracks), model.tracks
+    model.apply(
+        Update([Release("a", label(60), 1.0), Release("b", label(60), 2.0, kind="consensus")], NOW)
+    )
+    fields |= codec.score_fields(model.tracks, saved) | codec.cell_fields(model)
+    fields |= codec.estimates_field(model.forecaster.estimates)
+    fields |= codec.head_field(model, "print", Position(1, "t"))
+    twin, _ = codec.decode(model.spec, "print", fields)
+    assert forecast_messages(twin, NOW) == forecast_messages(model, NOW)
+    assert model_message(twin, NOW) == model_message(model, NOW)
+    assert send(twin, Release("b", label(60), 1.0)) == send(model, Release("b", label(60), 1.0))
