@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint lock
+.PHONY: demo test lint lock schemas
 
 demo: .venv/.runtime
 	$(BIN)/firstprint demo
@@ -13,6 +13,10 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+schemas: .venv/.runtime
+	for name in release forecast model calendar receipt rejection status; do \
+	  $(BIN)/firstprint schema $$name > docs/schemas/$$name.json; done
 
 # Needs uv. Run it after changing the dependencies in pyproject.toml.
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate

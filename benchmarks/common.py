@@ -1,6 +1,7 @@
 """What the benchmarks share. Import it before numpy."""
 
 import os
+import statistics
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -34,3 +35,12 @@ def print_table(header, rows):
     for row in [header, ["---"] * len(header), *rows]:
         print(f"| {' | '.join(map(str, row))} |")
     print()
+
+
+def medians(*contenders, rounds=15):
+    """Each contender is a function that returns seconds, and its runs a round. They take turns."""
+    times = [[] for _ in contenders]
+    for _ in range(rounds):
+        for found, (run, count) in zip(times, contenders, strict=True):
+            found += [run() for _ in range(count)]
+    return [statistics.median(found) for found in times]

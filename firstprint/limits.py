@@ -9,6 +9,15 @@ SERIES_PER_MODEL = 200
 LAGS = 60
 HORIZON = 120
 FILE_BYTES = 256 * 1024 * 1024
+FILE_CELLS = 20_000_000  # in one sheet of a workbook
+CALENDAR_BYTES = 8 * 1024 * 1024
+
+# One answer from the history of forecasts, and the page's open connections.
+HISTORY_UPDATES, HISTORY_BYTES = 5000, 32 * 1024 * 1024
+BROWSERS = 200
+
+# Scheduled moments for which a forecast lists the MSFE that it will have.
+MOMENTS_AHEAD = 24
 
 # Squares and sums of squares of values up to this size stay far from overflow.
 MAGNITUDE = 1e30

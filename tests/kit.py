@@ -14,7 +14,7 @@ from firstprint.handlers.spec import ModelSpec, SeriesSpec
 MONTHLY = Frequency("monthly")
 START = MONTHLY.parse("2000-01")
 NOW = datetime(2026, 12, 1, tzinfo=UTC)
-NAMES = "abcdefghijklmnopqrstuvwxyz"
+NAMES = [*"abcdefghijklmnopqrstuvwxyz", *(f"s{number}" for number in range(26, 200))]
 
 
 def label(row):

@@ -12,11 +12,19 @@ from firstprint.errors import FirstprintError, ServiceError
 # Each name is a module of this package that defines `command`.
 COMMANDS = {
     "demo": "Replay real US releases through a broker, the daemon and Redis.",
+    "init": "Write a configuration for a data file.",
+    "check": "Validate a configuration and its files, without servers.",
     "run": "Run the daemon.",
     "publish": "Send a release and report whether it was accepted.",
     "watch": "Follow forecasts in the terminal.",
     "forecast": "Forecast from the history files, without servers.",
     "backtest": "Replay history in release order and score the forecasts.",
+    "calendar": "List scheduled releases.",
+    "compare": "Test which of several forecasts encompasses the others.",
+    "order": "Find the release order that discloses most.",
+    "diagnose": "Check a VAR's assumptions before trusting it.",
+    "screen": "Test whether other series carry information that a model lacks.",
+    "schema": "Print the JSON Schema of a message.",
     "msfe": "Check the MSFE formula against a simulation of the model.",
 }
 

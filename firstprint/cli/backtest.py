@@ -40,7 +40,7 @@ def command(
 
     def run(each: ModelConfig) -> Replay:
         bar = reporting.progress(f"Replaying {each.spec.name}")
-        return replay(each.spec, each.history(), first, last, progress=bar)
+        return replay(each.scheduled(), each.history(), first, last, progress=bar)
 
     with reporting.each_model(load_config(config).select(model), run) as replays:
         scored = [score(each) for each in replays]

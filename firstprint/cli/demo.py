@@ -13,7 +13,6 @@ import msgspec
 from rich.text import Text
 
 from firstprint.cli import display
-from firstprint.config import load_config
 from firstprint.daemon import logs
 from firstprint.daemon.broker import Connection, Incoming
 from firstprint.daemon.client import connect_client, send
@@ -43,7 +42,7 @@ def command() -> None:
         config, reports = prepare(Path(folder))
         demo = _Demo(reports, interactive=sys.stdout.isatty())
         settings = Settings(None, None, ("127.0.0.1", 0), Path(folder), 0, demo.clock)
-        asyncio.run(serve(load_config(config), settings, demo.run))
+        asyncio.run(serve(config, settings, demo.run))
 
 
 class _Demo:
@@ -88,7 +87,7 @@ class _Demo:
     def _say_where(self, addresses: Addresses) -> None:
         port = addresses.mqtt.rpartition(":")[2]
         self._out.print(
-            f"In a browser:       {addresses.http}/api/forecasts\n"
+            f"In a browser:       {addresses.http}\n"
             f"Subscribe:          firstprint watch --mqtt {addresses.mqtt}\n"
             f"              or    mosquitto_sub -p {port} -t 'firstprint/forecasts/#'\n",
             soft_wrap=True,

@@ -1,6 +1,5 @@
 """``firstprint forecast``."""
 
-import re
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -9,12 +8,12 @@ import click
 from firstprint.cli.display import console, forecast_table
 from firstprint.cli.options import config_argument, json_option, model_option, print_json
 from firstprint.config import load_config
-from firstprint.errors import FitError, InputError, quoted
-from firstprint.handlers.events import Release, Update
+from firstprint.errors import FitError, InputError
 from firstprint.handlers.history import in_release_order
 from firstprint.handlers.messages import ForecastMessage
 from firstprint.handlers.model import Model
 from firstprint.handlers.publication import forecast_messages
+from firstprint.handlers.supposing import as_update, parse_given
 from firstprint.handlers.validation import Gate
 
 
@@ -30,22 +29,21 @@ def command(config: Path, given: tuple[str, ...], model: str | None, as_json: bo
     """Forecast from the history files, without servers."""
     chosen = load_config(config).select(model)
     now = datetime.now(UTC)
-    supposed = [_parse_given(text) for text in given]
     histories = [each.history() for each in chosen]
     gate = Gate(each.spec for each in chosen)
     for history in histories:
         gate.note(history)
     try:
+        supposed = [parse_given(text) for text in given]
         gate.check(supposed, now)
     except InputError as error:
         raise InputError(f"--given: {error}") from None
     messages: list[ForecastMessage] = []
     failures = []
     for each, history in zip(chosen, histories, strict=True):
-        state = Model(each.spec)
+        state = Model(each.scheduled())
         state.load(in_release_order(history), with_record=as_json)
-        # A supposed value outranks the history, whatever dates that has.
-        explanation = state.apply(Update(supposed, datetime.max.replace(tzinfo=UTC)))
+        explanation = state.apply(as_update(supposed))
         if state.error is None:
             messages += forecast_messages(state, now, explanation)
             for warning in state.warnings:
@@ -58,13 +56,3 @@ def command(config: Path, given: tuple[str, ...], model: str | None, as_json: bo
         console().print(forecast_table(messages))
     if failures:
         raise FitError("\n".join(failures))
-
-
-def _parse_given(text: str) -> Release:
-    match = re.fullmatch(r"([^:]+):([^=]+)=(.+)", text)
-    if match is None:
-        raise InputError(f"--given {quoted(text)} is not like adp:2026-11=42")
-    try:
-        return Release(match[1].strip(), match[2].strip(), float(match[3]))
-    except ValueError:
-        raise InputError(f"--given {quoted(text)}: {quoted(match[3])} is not a number") from None

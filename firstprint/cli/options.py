@@ -1,11 +1,15 @@
 """Options and output that several commands share."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 import click
 import msgspec
 
 from firstprint.handlers.topics import DEFAULT_PREFIX, Topics, check_prefix
+
+_Command = TypeVar("_Command", bound=Callable[..., None])
 
 
 def _topics(_context: click.Context, _parameter: click.Parameter, prefix: str) -> Topics:
@@ -24,6 +28,18 @@ topics_option = click.option(
     "--prefix", "topics", default=DEFAULT_PREFIX, show_default=True, callback=_topics,
     help="The daemon's topic prefix.",
 )  # fmt: skip
+
+
+def file_options(command: _Command) -> _Command:
+    """What a data file can leave open."""
+    for option in (
+        click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="Of 1/2/2026."),
+        click.option("--decimal", type=click.Choice([".", ","]), help="The file's decimal mark."),
+        click.option("--encoding", metavar="NAME", help="The file's, such as cp1251."),
+        click.option("--sheet", metavar="NAME", help="The workbook's sheet."),
+    ):
+        command = option(command)
+    return command
 
 
 def print_json(value: object) -> None:

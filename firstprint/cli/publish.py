@@ -2,18 +2,29 @@
 
 import asyncio
 import math
-from typing import get_args
+from collections import Counter
+from pathlib import Path
+from typing import Any, get_args
 
 import click
 
-from firstprint.cli.options import broker_option, json_option, print_json, topics_option
+from firstprint.calendars.periods import FrequencyName
+from firstprint.cli.options import (
+    broker_option,
+    file_options,
+    json_option,
+    print_json,
+    topics_option,
+)
 from firstprint.daemon.client import connect_client, send
-from firstprint.errors import InputError, quoted
+from firstprint.errors import InputError, quoted, suggestion
 from firstprint.handlers.events import Kind, parse_time
+from firstprint.handlers.history import in_release_order
 from firstprint.handlers.messages import Result
 from firstprint.handlers.topics import Topics
 from firstprint.handlers.wire import ReleaseMessage
 
+_BATCH = 20_000  # releases, which stay within the limit on a batch's bytes
 _NOT_APPLIED = {
     "stale": "a value with a later released_at is already known",
     "ignored": "there was nothing to cancel or retract",
@@ -22,11 +33,25 @@ _NOT_APPLIED = {
 
 # Unknown options pass as arguments, so that a value can be negative.
 @click.command(context_settings={"ignore_unknown_options": True})
-@click.argument("series")
-@click.argument("period")
+@click.argument("series", required=False)
+@click.argument("period", required=False)
 @click.argument("value", required=False)
 @click.option("--kind", type=click.Choice(get_args(Kind)), default="actual", show_default=True)
 @click.option("--released-at", metavar="TIME", help="ISO 8601. The default is its arrival.")
+@click.option("--due-at", metavar="TIME", help="With --kind schedule: move the release to then.")
+@click.option(
+    "--with-period", metavar="PERIOD",
+    help="With --kind schedule: it comes with this later period's release.",
+)  # fmt: skip
+@click.option(
+    "--file", type=click.Path(path_type=Path),
+    help="Send a data file's values: a batch for each released_at, in order.",
+)  # fmt: skip
+@click.option(
+    "--frequency", type=click.Choice(get_args(FrequencyName)),
+    help="Of the file's periods, if they do not show it.",
+)  # fmt: skip
+@file_options
 @broker_option
 @topics_option
 @click.option(
@@ -35,22 +60,38 @@ _NOT_APPLIED = {
 )  # fmt: skip
 @json_option
 def command(
-    series: str,
-    period: str,
+    series: str | None,
+    period: str | None,
     value: str | None,
     kind: Kind,
     released_at: str | None,
+    due_at: str | None,
+    with_period: str | None,
+    file: Path | None,
+    frequency: FrequencyName | None,
     mqtt: str,
     topics: Topics,
     timeout: float,
     as_json: bool,
+    **options: Any,
 ) -> None:
     """Send a release and report whether it was accepted.
 
-    VALUE is as published, before any transform. Leave it out with --kind cancel or retract.
+    VALUE is as published, before any transform. Leave it out with --kind cancel, retract or
+    schedule. With --file, SERIES picks one series of the file.
     """
-    when = None if released_at is None else parse_time(released_at).isoformat()
-    release = ReleaseMessage(period, _number(value), when, kind, series)
+    if file is not None:
+        if any((period, value, released_at, due_at, with_period, kind != "actual")):
+            raise InputError("with --file, periods, values, times and kinds come from the file")
+        batches = _batches(file, options, frequency, series)
+        results = asyncio.run(_deliver(mqtt, topics, batches, timeout))
+        counts = Counter(result.outcome for result in results)
+        summary = ", ".join(f"{count} {outcome}" for outcome, count in counts.items())
+        return print_json(results) if as_json else click.echo(f"{len(results)} releases: {summary}")
+    if series is None or period is None:
+        raise InputError("give SERIES PERIOD VALUE, like: adp 2026-11 42; or --file")
+    when, due = (text and parse_time(text).isoformat() for text in (released_at, due_at))
+    release = ReleaseMessage(period, _number(value), when, kind, series, None, due, with_period)
     (result,) = results = asyncio.run(_deliver(mqtt, topics, [[release]], timeout))
     if as_json:
         print_json(results)
@@ -65,9 +106,45 @@ async def _deliver(
 ) -> list[Result]:
     async with connect_client(url) as connection:
         await connection.subscribe(topics.receipts)
-        return [
-            each for batch in batches for each in await send(connection, topics, batch, timeout)
+        results: list[Result] = []
+        for batch in batches:
+            try:
+                results += await send(connection, topics, batch, timeout)
+            except InputError as error:
+                if not results:
+                    raise
+                raise InputError(
+                    f"{error}. The {len(results)} releases before the batch of "
+                    f"{batch[0].released_at} were applied; sending them again is safe"
+                ) from None
+        return results
+
+
+def _batches(
+    file: Path, options: dict[str, Any], frequency: FrequencyName | None, series: str | None
+) -> list[list[ReleaseMessage]]:
+    from firstprint.sources.files import DataFile, read_releases
+
+    releases = read_releases(DataFile(str(file), **options), frequency)
+    names = {release.series for release in releases}
+    if series is not None and series not in names:
+        raise InputError(f"{file} has no series {quoted(series)}{suggestion(series, names)}")
+    if not releases:
+        raise InputError(f"{file} has no values")
+    batches = []
+    for update in in_release_order(each for each in releases if series in (None, each.series)):
+        messages = [
+            ReleaseMessage(
+                r.period,
+                r.value,
+                r.released_at.isoformat() if r.released_at else None,
+                r.kind,
+                r.series,
+            )
+            for r in sorted(update.releases, key=lambda release: release.period)
         ]
+        batches += [messages[i : i + _BATCH] for i in range(0, len(messages), _BATCH)]
+    return batches
 
 
 def _number(text: str | None) -> float | None:

@@ -9,8 +9,9 @@ from threadpoolctl import threadpool_limits
 
 from firstprint.cli.options import config_argument
 from firstprint.config import load_config
-from firstprint.daemon import http, logs
+from firstprint.daemon import logs
 from firstprint.daemon.service import Settings, serve
+from firstprint.daemon.web.server import parse_address
 from firstprint.handlers.topics import check_prefix
 
 
@@ -57,6 +58,6 @@ def command(
     if prefix is not None:
         check_prefix(prefix)
         loaded = dataclasses.replace(loaded, prefix=prefix)
-    settings = Settings(mqtt, redis, http.parse_address(http_address), data_dir, mqtt_port)
+    settings = Settings(mqtt, redis, parse_address(http_address), data_dir, mqtt_port)
     with threadpool_limits(1):
         asyncio.run(serve(loaded, settings))

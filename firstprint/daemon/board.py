@@ -1,10 +1,10 @@
 """The newest messages of every model: what HTTP serves and the gauges read."""
 
-from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import msgspec
 
+from firstprint.caching import lazy
 from firstprint.daemon.metrics import Metrics
 from firstprint.handlers.messages import Forecast, ForecastMessage, ModelMessage, TrackRecord
 
@@ -12,14 +12,14 @@ from firstprint.handlers.messages import Forecast, ForecastMessage, ModelMessage
 class Issue:
     """One model's encoded messages at one seq."""
 
-    def __init__(self, state: bytes, forecasts: dict[str, bytes]) -> None:
-        self.state, self.forecasts = state, forecasts
+    def __init__(self, seq: int, state: bytes, forecasts: Mapping[str, bytes]) -> None:
+        self.seq, self.state, self.forecasts = seq, state, forecasts
 
-    @cached_property
+    @lazy
     def model(self) -> ModelMessage:
         return msgspec.json.decode(self.state, type=ModelMessage)
 
-    @cached_property
+    @lazy
     def messages(self) -> list[ForecastMessage]:
         return [msgspec.json.decode(each, type=ForecastMessage) for each in self.forecasts.values()]
 
@@ -31,6 +31,9 @@ class Board:
 
     def post(self, name: str, issue: Issue) -> None:
         self._issues[name] = issue
+
+    def issue(self, name: str) -> Issue | None:
+        return self._issues.get(name)
 
     def issues(self) -> list[Issue]:
         return [self._issues[name] for name in self.names if name in self._issues]

@@ -20,6 +20,7 @@ from firstprint.daemon.loader import Loader
 from firstprint.daemon.metrics import Metrics
 from firstprint.daemon.publisher import Publisher
 from firstprint.daemon.served import Served
+from firstprint.daemon.timekeeper import Timekeeper
 from firstprint.handlers.events import Update
 from firstprint.handlers.facts import Delta
 from firstprint.handlers.messages import Receipt, Result
@@ -52,11 +53,12 @@ class Engine:
         topics: Topics,
         board: Board,
         metrics: Metrics,
+        timekeeper: Timekeeper,
     ) -> None:
         self._specs, self._histories = specs, histories
         self._log, self._snapshots, self._link = log, snapshots, link
         self._publisher, self._topics, self._board = publisher, topics, board
-        self._metrics = metrics
+        self._metrics, self._timekeeper = metrics, timekeeper
         self._users: dict[str, list[str]] = {}
         for spec in specs:
             for series in spec.names:
@@ -165,6 +167,8 @@ class Engine:
         started, update = time.perf_counter(), entry.update
         issued_at = update.received_at
         assert issued_at is not None
+        if update.origin == "history":
+            return await self._rebuild(entry)
         deltas: dict[Served, Delta] = {}
         for served in self._concerned(entry):
             if len(update.releases) > _INLINE_RELEASES:
@@ -174,7 +178,7 @@ class Engine:
         # Quick updates go first, so that they never wait for another model's refit.
         for served, delta in sorted(deltas.items(), key=lambda item: item[1].refit):
             served.position = entry.position
-            if not delta.changed:
+            if not delta.changes:
                 continue
             refit = delta.refit or served.model.forecaster is None
             if (
@@ -196,6 +200,14 @@ class Engine:
             self._metrics.update_duration.observe(time.perf_counter() - started)
         await self._publisher.keep_pace()
 
+    async def _rebuild(self, entry: Entry) -> None:
+        """Vintages belong before the rest of the log, so that they can be replayed in order."""
+        loader = Loader(self._log, self._snapshots, self._histories, entry.position)
+        for stale in self._concerned(entry):
+            self._served[stale.name] = await loader.load(stale.model.spec, stale.model.seq)
+            self._publish(self._served[stale.name])
+        self._position = entry.position
+
     def _concerned(self, entry: Entry) -> list[Served]:
         series = dict.fromkeys(release.series for release in entry.update.releases)
         names = dict.fromkeys(name for each in series for name in self._users.get(each, ()))
@@ -208,6 +220,7 @@ class Engine:
             self._publisher.retain(self._topics.forecast(name, series), payload)
         self._publisher.retain(self._topics.model(name), issue.state)
         self._board.post(name, issue)
+        self._timekeeper.follow(served.model.facts)
         self._published[name] = served.model.seq
         if served.model.error is not None:
             _log.warning("model not fitted", extra={"model": name, "reason": served.model.error})

@@ -3,10 +3,13 @@
 import asyncio
 import hashlib
 import logging
+from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime
 
 import msgspec
+from msgspec.structs import replace
 
 from firstprint.daemon.broker import BrokerAddress, BrokerError, Incoming, connect
 from firstprint.daemon.link import Link
@@ -20,6 +23,7 @@ from firstprint.handlers.topics import Topics
 from firstprint.handlers.validation import Gate
 from firstprint.state.connection import FAILURES
 from firstprint.state.log import Entry, Log, new_token
+from firstprint.state.notes import RECENT_REJECTIONS, Notes
 
 _log = logging.getLogger(__name__)
 _RECENT_DELIVERIES = 100  # more than a broker keeps in flight
@@ -45,6 +49,8 @@ class Intake:
         self._publisher, self._metrics, self._on_entry = publisher, metrics, on_entry
         # The last logged delivery under each packet identifier.
         self._deliveries: dict[str, str] = {}
+        self._appending = asyncio.Lock()
+        self._rejections: deque[bytes] = deque(maxlen=RECENT_REJECTIONS)
         self._handled = 0
         self._busy = False
 
@@ -65,12 +71,33 @@ class Intake:
             except BrokerError as error:
                 await self.link.down(error)
 
+    async def note_rejections(self, notes: Notes) -> None:
+        """Save them a few times a second, so that a flood of garbage costs Redis little."""
+        while True:
+            await asyncio.sleep(0.2)
+            if unsaved := list(self._rejections):
+                self._rejections.clear()
+                with suppress(*FAILURES):
+                    await notes.add_rejections(unsaved)
+
     async def drain(self) -> None:
         """Wait for a pause in the messages. What is left stays with the broker."""
         handled = -1
         while self.log_link.is_up and (self._busy or handled != self._handled):
             handled = self._handled
             await asyncio.sleep(0.05)
+
+    async def submit(self, update: Update, source: str) -> None:
+        """Log what a source has found. A bad value is rejected alone: nobody can send it again."""
+        accepted = []
+        for release in update.releases:
+            try:
+                self._gate.check_alone(release, self._clock())
+                accepted.append(release)
+            except InputError as error:
+                self._reject(source, msgspec.json.encode(release), str(error))
+        if accepted:
+            await self._append(replace(update, releases=accepted), source)
 
     async def _recall(self) -> None:
         while True:
@@ -98,25 +125,27 @@ class Intake:
             )
             self._gate.check(update.releases, now)
         except InputError as error:
-            return self._reject(message, str(error))
+            return self._reject(message.topic, message.payload, str(error))
         await self._append(update, delivery)
         self._deliveries[packet] = delivery
 
     async def _append(self, update: Update, delivery: str) -> None:
         token, spans = new_token(), self._gate.note(update.releases)
-        while True:
-            try:
-                entry = await self._log.append(token, update, delivery, spans)
-                self.log_link.up()
-                return self._on_entry(entry)
-            except FAILURES as error:
-                await self.log_link.down(error)
+        async with self._appending:  # a retry must still find its own entry at the head
+            while True:
+                try:
+                    entry = await self._log.append(token, update, delivery, spans)
+                    self.log_link.up()
+                    return self._on_entry(entry)
+                except FAILURES as error:
+                    await self.log_link.down(error)
 
-    def _reject(self, message: Incoming, reason: str) -> None:
-        rejection = wire.rejection(message.topic, reason, message.payload)
+    def _reject(self, topic: str, payload: bytes, reason: str) -> None:
+        rejection = wire.rejection(topic, reason, payload, self._clock())
         self._metrics.releases["rejected"].inc()
         _log.warning("rejected", extra={"topic": rejection.topic, "reason": rejection.reason})
-        self._publisher.send(self._topics.rejected, msgspec.json.encode(rejection))
-        if (sender := wire.sender_id(message.payload)) is not None:
+        self._rejections.append(msgspec.json.encode(rejection))
+        self._publisher.send(self._topics.rejected, self._rejections[-1])
+        if (sender := wire.sender_id(payload)) is not None:
             receipt = Receipt(sender, [], rejection.reason)
             self._publisher.send(self._topics.receipts, msgspec.json.encode(receipt))

@@ -33,7 +33,8 @@ class Loader:
         fingerprint = codec.fingerprint(spec, digest)
         if not published:
             fields = await self._snapshots.load(spec.name)
-            served = await asyncio.to_thread(Served.from_snapshot, spec, fingerprint, fields)
+            issue = await self._snapshots.issue(spec.name, codec.seq_of(fields))
+            served = await asyncio.to_thread(Served.from_snapshot, spec, fingerprint, fields, issue)
             if served is not None and await self._log.holds(served.position):
                 return served
         if self._updates is None:

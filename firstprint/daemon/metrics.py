@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import get_args
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily, Metric
 
 from firstprint.handlers.messages import Outcome
@@ -45,3 +45,31 @@ class Metrics:
             for values, sample in samples():
                 family.add_metric(values, sample)
             yield family
+
+
+class SourceHealth:
+    """Of each series that a provider or a calendar's URL feeds."""
+
+    def __init__(self, metrics: Metrics) -> None:
+        labels, registry = ["source", "series"], metrics.registry
+        self._up = Gauge(
+            "firstprint_source_up", "1 if the last poll worked.", labels, registry=registry
+        )
+        self._success = Gauge(
+            "firstprint_source_last_success_timestamp_seconds",
+            "When one last did.",
+            labels,
+            registry=registry,
+        )
+        self._polls = Counter(
+            "firstprint_source_polls", "Polls.", [*labels, "outcome"], registry=registry
+        )
+
+    def succeed(self, source: str, series: str) -> None:
+        self._up.labels(source, series).set(1)
+        self._success.labels(source, series).set_to_current_time()
+        self._polls.labels(source, series, "ok").inc()
+
+    def fail(self, source: str, series: str) -> None:
+        self._up.labels(source, series).set(0)
+        self._polls.labels(source, series, "failed").inc()

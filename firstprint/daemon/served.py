@@ -19,7 +19,7 @@ from firstprint.handlers.spec import ModelSpec
 from firstprint.handlers.track import Track
 from firstprint.state import codec
 from firstprint.state.log import Position
-from firstprint.state.snapshots import Snapshots
+from firstprint.state.snapshots import Published, Snapshots
 
 _log = logging.getLogger(__name__)
 _encode = msgspec.json.Encoder().encode
@@ -32,22 +32,25 @@ class Served:
         self._fingerprint = fingerprint
         self._revision = ""
         self._touched: set[Place] = set()
+        self._rescheduled = False
         self._saved_estimates: Estimates | None = None
         self._saved_tracks: list[Track] | None = None
-        self._saved_issue: Issue | None = None
+        self._unsaved_issues = [issue]
         self.saved_number = position.number
 
     @classmethod
     def from_snapshot(
-        cls, spec: ModelSpec, fingerprint: str, fields: Mapping[str, bytes]
+        cls,
+        spec: ModelSpec,
+        fingerprint: str,
+        fields: Mapping[str, bytes],
+        published: Published | None,
     ) -> "Served | None":
-        decoded = codec.decode(spec, fingerprint, fields)
-        if decoded is None:
+        if published is None or "model" not in fields:
             return None
-        try:
-            issue = Issue(fields["model"], {n: fields[f"forecast:{n}"] for n in spec.names})
-        except KeyError:
+        if (decoded := codec.decode(spec, fingerprint, fields)) is None:
             return None
+        issue = Issue(published.seq, fields["model"], published.forecasts)
         served = cls(decoded[0], fingerprint, decoded[1], issue)
         served._mark_saved(fields["revision"].decode())
         return served
@@ -64,8 +67,10 @@ class Served:
         now: datetime,
     ) -> "Served":
         model = Model(spec)
+        fetched = [r for each in updates if each.origin == "history" for r in each.releases]
+        updates = [each for each in updates if each.origin != "history"]
         try:
-            model.load([*in_release_order(history), *updates])
+            model.load([*in_release_order([*history, *fetched]), *updates])
         except Exception as error:
             _break_down(model, error)
         model.seq = seq
@@ -73,11 +78,12 @@ class Served:
 
     @property
     def unsaved(self) -> bool:
-        return bool(self._touched) or self.issue is not self._saved_issue
+        return bool(self._touched or self._unsaved_issues)
 
     def absorb(self, update: Update) -> Delta:
         delta = self.model.absorb(update)
         self._touched |= delta.touched
+        self._rescheduled |= delta.rescheduled
         return delta
 
     def advance(self, delta: Delta, issued_at: datetime) -> None:
@@ -86,14 +92,21 @@ class Served:
         except Exception as error:
             _break_down(self.model, error)
             self.issue = _issue(self.model, issued_at, None)
+        self._unsaved_issues.append(self.issue)
 
     async def save(self, snapshots: Snapshots) -> None:
         """Write what changed; or everything, if Redis does not hold what was last written."""
         revision = ""
+        issues = [
+            Published(each.seq, each.forecasts) for each in self._unsaved_issues or [self.issue]
+        ]
         if self._revision:
-            revision = await snapshots.commit(self.name, self._revision, self._fields(whole=False))
+            fields = self._fields(whole=False)
+            revision = await snapshots.commit(
+                self.name, self._revision, fields, issues[: len(self._unsaved_issues)]
+            )
         if not revision:
-            revision = await snapshots.commit(self.name, "", self._fields(whole=True))
+            revision = await snapshots.commit(self.name, "", self._fields(whole=True), issues)
         self._mark_saved(revision)
 
     @property
@@ -104,16 +117,17 @@ class Served:
         fields = codec.head_field(self.model, self._fingerprint, self.position)
         fields |= codec.cell_fields(self.model, None if whole else self._touched)
         fields |= codec.score_fields(self.model.tracks, None if whole else self._saved_tracks)
+        if whole or self._rescheduled:
+            fields |= codec.amendments_field(self.model)
         if whole or self._estimates is not self._saved_estimates:
             fields |= codec.estimates_field(self._estimates)
-        if whole or self.issue is not self._saved_issue:
+        if whole or self._unsaved_issues:
             fields["model"] = self.issue.state
-            fields |= {f"forecast:{name}": each for name, each in self.issue.forecasts.items()}
         return fields
 
     def _mark_saved(self, revision: str) -> None:
-        self._revision, self._touched = revision, set()
-        self._saved_estimates, self._saved_issue = self._estimates, self.issue
+        self._revision, self._touched, self._rescheduled = revision, set(), False
+        self._saved_estimates, self._unsaved_issues = self._estimates, []
         self._saved_tracks = self.model.tracks
         self.saved_number = self.position.number
 
@@ -121,7 +135,9 @@ class Served:
 def _issue(model: Model, issued_at: datetime, explanation: Explanation | None) -> Issue:
     messages = forecast_messages(model, issued_at, explanation)
     return Issue(
-        _encode(model_message(model, issued_at)), {each.series: _encode(each) for each in messages}
+        model.seq,
+        _encode(model_message(model, issued_at)),
+        {each.series: _encode(each) for each in messages},
     )
 
 

@@ -17,7 +17,6 @@ from firstprint.handlers.outlook import Outlook
 from firstprint.handlers.spec import ModelSpec
 
 Progress = Callable[[list[Update]], Iterable[Update]]
-DueAt = Callable[[str, int], datetime | None]  # of a series and a period
 
 
 @dataclass(slots=True)
@@ -53,12 +52,11 @@ def replay(
     first: str | None = None,
     last: str | None = None,
     *,
-    due_at: DueAt = lambda _series, _period: None,
     progress: Progress = iter,
 ) -> Replay:
     """Score the first releases of the periods from ``first`` to ``last``."""
     start, stop = _span(spec, history, first, last)
-    history, assumed_order = _dated(spec, history, spec.frequency.label(start), due_at)
+    history, assumed_order = _dated(spec, history, spec.frequency.label(start))
     updates = in_release_order(history)
     labels = spec.frequency.label(start), spec.frequency.label(stop)
     # Forecasts several periods ahead are made that much before the span.
@@ -104,13 +102,14 @@ class _Recorder:
             column, period = place
             if math.isnan(actual := model.panel.value(*place)) or period in self.cases[column]:
                 continue
-            lower, upper = outlook.figures.bands[outlook.rows[place], 2:4].tolist()
+            row = outlook.awaited.index(place)
+            lower, upper = outlook.figures.bands[row, 2:4].tolist()
             self.cases[column][period] = Case(
                 period, actual, *pairs[place], contemporaneous, consensus, (lower, upper),
-                outlook.score(place, actual).held,
+                outlook.score(row, actual).held,
                 self._by_horizon.pop(place, {}), self._by_released.pop(place),
             )  # fmt: skip
-        if delta.changed:
+        if delta.changes:
             model.advance(delta, explained=False)
 
     def _note_forecasts(self, model: Model, outlook: Outlook) -> dict[Place, tuple[float, float]]:
@@ -166,19 +165,18 @@ def _span(
     return max(start, oldest), min(stop, newest)
 
 
-def _dated(
-    spec: ModelSpec, history: list[Release], start: str, due_at: DueAt
-) -> tuple[list[Release], str | None]:
+def _dated(spec: ModelSpec, history: list[Release], start: str) -> tuple[list[Release], str | None]:
     """Date the undated rows of the span: by the calendar, else at the period's end in order."""
     frequency, columns = spec.frequency, {name: i for i, name in enumerate(spec.names)}
     early = frequency.label(frequency.parse(start) - spec.horizon + 1)
+    schedules = {series.name: series.schedule(frequency) for series in spec.series}
     dated = []
     scheduled: set[str] = set()
     unscheduled: set[str] = set()
     for release in history:
         if release.released_at is None and release.period >= early:
             period = frequency.parse(release.period)
-            moment = due_at(release.series, period)
+            moment = schedules[release.series].due_at(period)
             if release.period >= start:
                 (unscheduled if moment is None else scheduled).add(release.series)
             if moment is None:

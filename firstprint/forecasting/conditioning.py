@@ -1,5 +1,7 @@
 """Exact Gaussian conditioning of a VAR's next periods on any of their values."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,39 +56,73 @@ class Stack:
 
 @dataclass(slots=True, eq=False)
 class Posterior:
-    """A stack given its ``observed`` cells.
+    """A stack given that its ``observed`` cells have ``values``.
 
     With S = root · root' the covariance of the observed cells, ``innovations`` are their errors
-    whitened by ``root``, and ``gains`` (cells by observed) every cell's covariance with those.
+    whitened by root, and ``gains`` (observed by cells) their covariances with every cell. So
+    ``gains[:, observed]`` is root', up to rounding below its diagonal.
     """
 
     stack: Stack
     recent: Array
-    observed: Indices
-    values: Array
-    mean: Array
-    variance: Array
-    root: Array
+    observed: list[int]
+    values: list[float]
+    innovations: list[float]
     gains: Array
-    innovations: Array
+    mean: Array
+    unclipped: Array  # the variance, which rounding can take just below zero
 
-    def news(self, count: int) -> tuple[Array, Array]:
+    @property
+    def variance(self) -> Array:
+        return np.maximum(self.unclipped, 0.0)
+
+    def observe(self, cell: int, value: float) -> "Posterior":
+        """One more observation: a rank-one step, which adds a row to the Cholesky factor."""
+        gains = self.gains
+        gain = self.stack.covariance[cell] - gains[:, cell].dot(gains)
+        if not (variance := gain.item(cell)) > 0:
+            raise FitError(_EXPLOSIVE)
+        error = math.sqrt(variance)
+        gain *= 1.0 / error
+        innovation = (value - self.mean.item(cell)) / error
+        return Posterior(
+            self.stack, self.recent, [*self.observed, cell], [*self.values, value],
+            [*self.innovations, innovation], np.concatenate((gains, gain[None])),
+            self.mean + gain * innovation, self.unclipped - gain * gain,
+        )  # fmt: skip
+
+    def news(self, count: int) -> tuple[list[float], Array]:
         """The surprises in the last ``count`` observations, and their weights on every cell.
 
         Surprises are measured against the other observations alone, so values that arrive
         together are treated alike. ``weights @ surprises`` is the move that they caused.
         """
-        root = self.root[-count:, -count:]
-        weights = blas.dtrsm(1.0, root, self.gains[:, -count:], side=1, lower=1)
-        return root @ self.innovations[-count:], weights
+        gains = self.gains[-count:]
+        if count == 1:
+            error = gains.item(self.observed[-1])
+            return [error * self.innovations[-1]], gains.T / error
+        root = np.triu(gains[:, self.observed[-count:]]).T
+        weights = blas.dtrsm(1.0, root, gains.T, side=1, lower=1)
+        return (root @ self.innovations[-count:]).tolist(), weights
 
     def observed_shocks(self) -> Array:
         """Orthonormal rows that span the shocks' directions that the observations reveal."""
-        loadings = self.stack.loadings[self.observed]
-        if not len(loadings):
-            return loadings
-        whitened: Array = blas.dtrsm(1.0, self.root, loadings.T, side=1, lower=1, trans_a=1)
+        if not self.observed:
+            return self.stack.loadings[:0]
+        observed = np.array(self.observed)
+        root, loadings = self.gains.take(observed, 1).T, self.stack.loadings.take(observed, 0)
+        whitened: Array = blas.dtrsm(1.0, root, loadings.T, side=1, lower=1, trans_a=1)
         return whitened.T
+
+    def variance_reductions(self, coming: Indices, cells: Indices) -> Array:
+        """How far the variance of ``cells`` will have fallen after each of ``coming`` in turn."""
+        rows = self.stack.covariance.take(coming, axis=0) - self.gains[:, coming].T @ self.gains
+        own = rows.take(coming, axis=1)
+        root, failed = lapack.dpotrf(own + np.diag(1e-12 * self.stack.variance[coming]), lower=1)
+        if failed:
+            raise FitError(_EXPLOSIVE)
+        gains = blas.dtrsm(1.0, root, rows.take(cells, axis=1), lower=1)
+        return np.cumsum(np.square(gains), axis=0)
 
     def innovation_covariance(self, step: int) -> Array:
         """The covariance of the innovations of one period (0 is the stack's first)."""
@@ -95,21 +131,22 @@ class Posterior:
         return var.covariance - revealed.T @ revealed
 
 
-def condition(stack: Stack, recent: Array, observed: Indices, values: Array) -> Posterior:
+def condition(
+    stack: Stack, recent: Array, observed: Sequence[int] | Indices, values: Sequence[float] | Array
+) -> Posterior:
     """Condition the cells after ``recent`` on the ``observed`` ones having ``values``."""
     prior = stack.mean(recent)
     if not len(observed):
-        root, gains = np.empty((0, 0)), np.empty((len(prior), 0))
-        return Posterior(
-            stack, recent, observed, values, prior, stack.variance, root, gains, values
-        )
+        return Posterior(stack, recent, [], [], [], stack.covariance[:0], prior, stack.variance)
     # mean = prior + C[:, o] S⁻¹ (values - prior[o]);  covariance = C - C[:, o] S⁻¹ C[o, :]
-    rows = stack.covariance.take(observed, axis=0)
-    root, failed = lapack.dpotrf(rows.take(observed, axis=1), lower=1)
+    cells, known = np.asarray(observed), np.asarray(values, float)
+    rows = stack.covariance.take(cells, axis=0)
+    root, failed = lapack.dpotrf(rows.take(cells, axis=1), lower=1)
     if failed:
         raise FitError(_EXPLOSIVE)
-    gains = blas.dtrsm(1.0, root, rows.T, side=1, lower=1, trans_a=1, overwrite_b=1)
-    innovations = blas.dtrsv(root, values - prior.take(observed), lower=1)
-    variance = np.maximum(stack.variance - np.square(gains).dot(np.ones(len(observed))), 0.0)
-    mean = prior + gains.dot(innovations)
-    return Posterior(stack, recent, observed, values, mean, variance, root, gains, innovations)
+    gains = blas.dtrsm(1.0, root, rows.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
+    innovations = blas.dtrsv(root, known - prior.take(cells), lower=1)
+    return Posterior(
+        stack, recent, cells.tolist(), known.tolist(), innovations.tolist(), gains,
+        prior + innovations.dot(gains), stack.variance - np.einsum("ij,ij->j", gains, gains),
+    )  # fmt: skip

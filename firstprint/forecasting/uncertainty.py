@@ -11,6 +11,8 @@ covariance with x[t], all given what is released. The variances of these need on
 small matrices, never the Kronecker product of the coefficients' covariance.
 """
 
+from collections import Counter
+
 import numpy as np
 
 from firstprint.forecasting.conditioning import Posterior
@@ -25,24 +27,23 @@ def estimation_msfe(posterior: Posterior, cells: Indices) -> Array:
     regressors = lagged(np.concatenate([posterior.recent[-var.lags :], path]), var.lags)
     spread = regressors @ var.regressor_inverse
     errors = stack.loadings.take(cells, axis=0)
-    if not len(posterior.observed):
+    if not posterior.observed:
         return _through_regressors(_scaled(errors, posterior), spread @ regressors.T)
 
-    periods = posterior.observed // stack.width
-    depth = int(periods.max()) + 1
+    counts = Counter([cell // stack.width for cell in posterior.observed])
+    depth = max(counts) + 1
     revealed = posterior.observed_shocks()[:, : depth * size]
-    gains = posterior.gains.take(cells, axis=0)
+    gains = posterior.gains.take(cells, axis=1).T
     errors[:, : depth * size] -= gains @ revealed
-    shocks = (posterior.innovations @ revealed).reshape(depth, size)
+    shocks = np.dot(posterior.innovations, revealed).reshape(depth, size)
     scaled = _scaled(errors, posterior)
     total = _through_regressors(scaled, spread @ regressors.T)
     if depth > 1:
-        covariances = stack.covariance.take(cells, axis=0) - gains @ posterior.gains.T
+        covariances = stack.covariance.take(cells, axis=0) - gains @ posterior.gains
         total += _through_lags(posterior, scaled, _scaled(shocks, posterior), covariances, spread)
     total += _through_covariance(errors[:, : depth * size], shocks) / var.freedom
     # Conditioning on k series uses up k more degrees of freedom, as k regressors would.
-    counts = np.bincount(periods).tolist()
-    released = max((count for count in counts if count < size), default=0)
+    released = max((count for count in counts.values() if count < size), default=0)
     result: Array = np.maximum(total, 0.0) * (var.freedom / (var.freedom - released))
     return result
 

@@ -1,10 +1,11 @@
 """A fitted vector autoregression."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+
+from firstprint.caching import lazy
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -50,12 +51,12 @@ class Var:
         """``[k, i, j]`` is the weight of series j at lag k + 1 in the equation of series i."""
         return self.coefficients[:, 1:].reshape(self.size, self.lags, self.size).swapaxes(0, 1)
 
-    @cached_property
+    @lazy
     def root(self) -> Array:
         """The lower Cholesky factor of the innovation covariance."""
         return np.asarray(np.linalg.cholesky(self.covariance))
 
-    @cached_property
+    @lazy
     def whitened_noise(self) -> Array | None:
         """A square root of ``noise``, in units of the orthonormal shocks."""
         if self.noise is None:
@@ -64,7 +65,7 @@ class Var:
         roots, vectors = np.linalg.eigh(whitened)
         return np.asarray(vectors * np.sqrt(np.maximum(roots, 0.0)))
 
-    @cached_property
+    @lazy
     def spectral_radius(self) -> float:
         """The largest root of the companion matrix. Below one, the VAR is stable."""
         companion = np.eye(self.size * self.lags, k=-self.size)

@@ -33,15 +33,18 @@ class Edge:
         earliest = max(frontier - limits.open_periods(panel.size), panel.oldest + lags)
         run = panel.last_run(lags, earliest, frontier if before is None else before)
         self.panel, self.consensus, self.forecaster = panel, consensus, forecaster
-        self.frontier = frontier
         self.anchor = earliest if run is None else run
         summed = tuple(column for column in range(panel.size) if panel.differenced[column])
-        self.stack = forecaster.stack(frontier + spec.horizon - self.anchor, summed)
+        # With room for the next period's first release, so that it needs no new stack.
+        self.end = max(frontier, self.anchor + 1) + spec.horizon
+        self.stack = forecaster.stack(self.end - self.anchor, summed)
+        self.is_exact = run is not None
         self._level_offset = list(range(panel.size))
         for position, column in enumerate(summed, start=estimates.joint.size):
             self._level_offset[column] = position
         surveyed = enumerate(estimates.surveyed if spec.use_consensus else (), start=panel.size)
         self._consensus_offset = {column: offset for offset, column in surveyed}
+        self.heeds_consensus = bool(self._consensus_offset)
         row = self.anchor - panel.origin
         if run is None:
             self.recent = _carried_forward(panel.values, row, lags)
@@ -65,7 +68,7 @@ class Edge:
 
     def heeds(self, column: int, period: int) -> bool:
         """Whether the value in this place is one that the edge conditions on."""
-        if not self.anchor < period <= self.anchor + self.stack.length:
+        if not self.anchor < period <= self.end:
             return False
         series = column - self.panel.size
         return series < 0 or (
@@ -73,13 +76,15 @@ class Edge:
             and not math.isnan(self.consensus.value(series, period))
         )
 
-    def condition(self, last: Sequence[Place] = (), through: int | None = None) -> Posterior:
-        """Condition on all that is released, with the places in ``last`` put last.
+    def condition(
+        self, last: Sequence[Place] = (), *, omit: Sequence[Place] = (), through: int | None = None
+    ) -> Posterior:
+        """Condition on all that is released but ``omit``, with the places in ``last`` put last.
 
         With ``through``, condition only on the series' own values up to that period.
         """
         panel, first = self.panel, self.anchor + 1
-        stop = (self.frontier if through is None else through) + 1
+        stop = (self.end if through is None else through) + 1
         rows = panel.levels[first - panel.origin : stop - panel.origin].tolist()
         released = {
             step * self.stack.width + offset: level - base
@@ -97,9 +102,14 @@ class Edge:
             else:
                 cell = self.cell(self._consensus_offset[column - panel.size], period)
             released[cell] = released.pop(cell)
-        observed = np.fromiter(released, np.intp, len(released))
-        values = np.fromiter(released.values(), np.float64, len(released))
-        return condition(self.stack, self.recent, observed, values)
+        for place in omit:
+            del released[self.level_cell(*place)]
+        return condition(self.stack, self.recent, list(released), list(released.values()))
+
+    def observe(self, posterior: Posterior, column: int, period: int) -> Posterior:
+        """Condition further on one of the series' values."""
+        level = self.panel.level(column, period) - self.bases[column]
+        return posterior.observe(self.level_cell(column, period), level)
 
 
 def _carried_forward(values: Array, row: int, lags: int) -> Array:

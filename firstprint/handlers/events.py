@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from firstprint.errors import InputError, quoted
 
-Kind = Literal["actual", "consensus", "cancel", "retract"]
+Kind = Literal["actual", "consensus", "cancel", "retract", "schedule"]
 
 
 class Release(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -18,6 +18,9 @@ class Release(Struct, frozen=True, omit_defaults=True, gc=False):
     value: float | None = None
     released_at: datetime | None = None
     kind: Kind = "actual"
+    # Of a schedule: a new time, or a later period whose release carries this one, or neither.
+    due_at: datetime | None = None
+    with_period: str | None = None
 
 
 class Update(Struct, frozen=True, omit_defaults=True):
@@ -30,6 +33,8 @@ class Update(Struct, frozen=True, omit_defaults=True):
     id: str | None = None
     # A broker's retained copy, of unknown age: its undated releases may only fill blanks.
     retained: bool = False
+    # "history" is a provider's vintages; "calendar" is the dates at a calendar's URL.
+    origin: Literal["release", "history", "calendar"] = "release"
 
 
 def parse_time(text: str) -> datetime:

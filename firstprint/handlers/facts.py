@@ -2,9 +2,12 @@
 
 import math
 from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
 
 from msgspec.structs import replace
 
+from firstprint.calendars.schedule import Override
 from firstprint.errors import InputError
 from firstprint.forecasting.var import Array
 from firstprint.handlers.consensus import Consensus
@@ -26,10 +29,11 @@ class Delta:
 
     outcomes: dict[int, Outcome] = field(default_factory=dict)  # by position in the update
     touched: set[Place] = field(default_factory=set)  # cells whose record differs
-    changed: bool = False  # whether a subscriber could tell
+    changes: int = 0  # those that a subscriber could tell
     arrivals: list[Place] = field(default_factory=list)  # values where there were none, sorted
     withdrawn: list[Place] = field(default_factory=list)
     revised: bool = False  # whether a known value was changed or withdrawn
+    rescheduled: bool = False
     refit: bool = False  # whether the estimation sample changed
 
 
@@ -40,6 +44,7 @@ class Facts:
         # One dict by period for each series, then one for each series' consensus.
         self.cells = cells or [{} for _ in range(2 * self.size)]
         self.panel = Panel([series.transform for series in spec.series])
+        self.schedules = [series.schedule(spec.frequency) for series in spec.series]
         # Least squares must depend on the latest values alone.
         as_known = spec.estimator != "ols"
         self.consensus = Consensus(self.panel, self.cells[self.size :], as_known=as_known)
@@ -61,6 +66,9 @@ class Facts:
             if place is None:
                 delta.outcomes[position] = "ignored"
                 continue
+            if release.kind == "schedule":
+                delta.outcomes[position] = self._reschedule(delta, place, release, update)
+                continue
             cells = self.cells[place[0]]
             old = cells.get(place[1])
             new, delta.outcomes[position] = record(old, release, update)
@@ -71,7 +79,7 @@ class Facts:
         for place in sorted(before, reverse=True):
             self._note(delta, place, before[place] or _BLANK)
         delta.arrivals.reverse()
-        if self._robust and delta.changed:
+        if self._robust and delta.changes:
             end, self._end = self._end, sample_end(self.panel)
             delta.refit = delta.refit or end != self._end
         return delta
@@ -92,11 +100,36 @@ class Facts:
             return None
         return column + self.size * (release.kind == "consensus"), period
 
+    def is_cancelled(self, column: int, period: int) -> bool:
+        cell = self.cells[column].get(period, _BLANK)
+        return cell.value is None and (
+            cell.cancelled or self.schedules[column].is_cancelled(period)
+        )
+
+    def _reschedule(self, delta: Delta, place: Place, release: Release, update: Update) -> Outcome:
+        schedule, period = self.schedules[place[0]], place[1]
+        new: datetime | Override | None = release.due_at
+        entries: dict[int, Any] = schedule.amendments.listed
+        if update.origin != "calendar":
+            entries, later = schedule.amendments.sent, release.with_period
+            if later is not None:
+                new = Override(with_period=self.spec.frequency.parse(later))
+            elif release.due_at is not None:
+                new = Override(release.due_at)
+        if entries.get(period) == new or (update.retained and period in entries):
+            return "repeat"
+        if new is None:
+            del entries[period]
+        else:
+            entries[period] = new
+        delta.changes, delta.rescheduled = delta.changes + 1, True
+        return "accepted"
+
     def _note(self, delta: Delta, place: Place, old: Cell) -> None:
         column, period = place
         new, panel = self.cells[column][period], self.panel
         delta.touched.add(place)
-        delta.changed |= new.value != old.value or new.cancelled != old.cancelled
+        delta.changes += new.value != old.value or new.cancelled != old.cancelled
         if new.value == old.value:
             return
         if column >= self.size:
@@ -108,9 +141,8 @@ class Facts:
                 return
         else:
             reach = period + panel.differenced[column]
-            delta.refit = delta.refit or self._in_sample(period) or self._in_sample(reach)
-            panel.set(column, period, new.value)
-            delta.refit = delta.refit or self._in_sample(period) or self._in_sample(reach)
+            whole = panel.set(column, period, new.value)
+            delta.refit = delta.refit or (self._in_sample(period) if self._robust else whole)
             if new.value is None:
                 delta.withdrawn.append(place)
             if reach > period and reach in self.cells[column + self.size]:

@@ -1,9 +1,10 @@
 """A model's estimates, and what has been worked out from them since."""
 
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
+from firstprint.caching import lazy
 from firstprint.forecasting.conditioning import Posterior, Stack
 from firstprint.forecasting.simulation import replicas
 from firstprint.forecasting.uncertainty import estimation_msfe
@@ -18,12 +19,12 @@ class Forecaster:
         self._stack: Stack | None = None
         self._ordinary: tuple[object, Array] = None, np.empty(0)
 
-    @cached_property
+    @lazy
     def var(self) -> Var:
         """The VAR of the series alone."""
         return self.estimates.var
 
-    @cached_property
+    @lazy
     def replicas(self) -> list[Var]:
         refit = partial(reestimate, self.spec, self.estimates)
         return replicas(self.estimates.joint, self.estimates.start, refit, self.spec.seed)
@@ -36,8 +37,7 @@ class Forecaster:
 
     def estimation_msfe(self, ordinary: Posterior) -> Array:
         """Of every cell of the ordinary forecast, which most releases leave as it was."""
-        arrays = ordinary.recent, ordinary.observed, ordinary.values
-        key = (ordinary.stack.length, *(each.tobytes() for each in arrays))
+        key = ordinary.stack.length, ordinary.recent.tobytes(), ordinary.observed, ordinary.values
         known, result = self._ordinary
         if key != known:
             result = estimation_msfe(ordinary, np.arange(len(ordinary.mean)))

@@ -5,6 +5,8 @@ from typing import Literal
 
 from msgspec import Struct
 
+from firstprint.calendars.schedule import Status as ReleaseStatus
+
 SCHEMA = 1
 
 Intervals = dict[str, tuple[float, float]]
@@ -49,6 +51,20 @@ class Ordinary(Struct, gc=False):
     msfe_shock: float
 
 
+class Awaited(Struct, gc=False):
+    series: str
+    period: str
+
+
+class MsfeAfter(Struct, gc=False):
+    """The MSFE once these releases, and all those due before them, are out."""
+
+    due_at: datetime
+    releases: list[Awaited]
+    msfe: float
+    msfe_shock: float
+
+
 class Forecast(Struct, gc=False):
     """The forecast of one awaited value, in transformed units."""
 
@@ -63,6 +79,7 @@ class Forecast(Struct, gc=False):
     ordinary: Ordinary
     change: Change | None
     consensus: float | None
+    msfe_after: list[MsfeAfter] = []
 
 
 class LastRelease(Struct, gc=False):
@@ -129,12 +146,29 @@ class ModelMessage(Struct):
     conditional: Conditional | None = None
 
 
+class Scheduled(Struct):
+    """One release in the calendar."""
+
+    series: str
+    period: str
+    due_at: datetime | None
+    status: ReleaseStatus
+
+
+class CalendarMessage(Scheduled):
+    """A series' next release, and the one before it, which was released or cancelled."""
+
+    previous: Scheduled | None = None
+    schema: int = SCHEMA
+
+
 class Rejection(Struct):
     """A message that was refused, and why."""
 
     topic: str
     reason: str
     payload: str
+    at: datetime
 
 
 class Result(Struct):

@@ -1,7 +1,9 @@
 """One model's state, and the handler that advances it. Every command forecasts through here."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
+from copy import deepcopy
 
 from firstprint.errors import FitError
 from firstprint.handlers import track
@@ -15,7 +17,7 @@ from firstprint.handlers.news import Explanation, explain
 from firstprint.handlers.outlook import Outlook
 from firstprint.handlers.seeding import seed_tracks
 from firstprint.handlers.spec import ModelSpec
-from firstprint.handlers.track import Score, Track
+from firstprint.handlers.track import Track
 
 
 class Model:
@@ -29,7 +31,7 @@ class Model:
         self.spec, self.size = spec, len(spec.series)
         self.facts = Facts(spec, cells)
         self.cells, self.panel = self.facts.cells, self.facts.panel
-        self.tracks = [Track()] * self.size
+        self.tracks = [Track([])] * self.size
         self.seq = 0
         self.forecaster: Forecaster | None = None
         self.error: str | None = None
@@ -41,7 +43,7 @@ class Model:
 
     def apply(self, update: Update) -> Explanation | None:
         delta = self.absorb(update)
-        return self.advance(delta) if delta.changed else None
+        return self.advance(delta) if delta.changes else None
 
     def load(self, updates: Sequence[Update], *, with_record: bool = True) -> None:
         """Take in a history, and forecast from its end.
@@ -59,9 +61,9 @@ class Model:
             self.absorb(update)
         if seeded:
             self.tracks = seed_tracks(self.spec, *self.facts.sample(), seeded)
-        self.advance(Delta(changed=True, refit=True), explained=False)
+        self.advance(Delta(refit=True), explained=False)
         for update in replayed:
-            if (delta := self.absorb(update)).changed:
+            if (delta := self.absorb(update)).changes:
                 self.advance(delta, explained=False)
         self.seq = 1
 
@@ -77,30 +79,36 @@ class Model:
         try:
             if delta.refit or self.forecaster is None:
                 self.forecaster = Forecaster(self.spec, estimate(self.spec, *self.facts.sample()))
-            self.outlook, self.error = self._look_out(self.forecaster, delta.arrivals), None
+            outlook = previous and self._step(previous, delta)
+            outlook = outlook or self._look_out(self.forecaster, delta.arrivals, [])
+            if self.spec.intervals == "bootstrap":
+                _ = outlook.figures  # the bootstrap can fail, and that must fail the fit
+            self.outlook, self.error = outlook, None
         except FitError as error:
             self.fail(str(error))
             return None
         if not explained or previous is None:
             return None
-        return explain(previous, self.outlook, delta.arrivals, delta.revised, extremes)
+        return explain(previous, outlook, delta.arrivals, delta.revised, extremes)
 
     def fail(self, reason: str) -> None:
         """Withdraw the forecasts. The next change to the data brings another attempt."""
         self.forecaster, self.outlook, self.error = None, None, reason
 
-    def resume(self, estimates: Estimates, arrivals: list[Place]) -> None:
+    def resume(self, estimates: Estimates, arrivals: list[Place], steps: list[Place]) -> None:
         """Forecast from stored estimates, to the last bit of the figures before."""
         self.forecaster = Forecaster(self.spec, estimates)
-        self.outlook = self._look_out(self.forecaster, arrivals)
+        self.outlook = self._look_out(self.forecaster, arrivals, steps)
 
     def copy(self) -> "Model":
         """An independent model in the same state, to ask "what if"."""
         twin = Model(self.spec, [dict(cells) for cells in self.cells])
         twin.seq, twin.error, twin.tracks = self.seq, self.error, self.tracks
+        for own, other in zip(self.facts.schedules, twin.facts.schedules, strict=True):
+            other.amendments = deepcopy(own.amendments)
         if self.forecaster is not None:
             twin.forecaster = self.forecaster
-            twin.outlook = twin._look_out(self.forecaster, [])
+            twin.outlook = twin._look_out(self.forecaster, [], [])
         return twin
 
     def _replay_start(self, updates: Sequence[Update]) -> tuple[int, int]:
@@ -132,43 +140,72 @@ class Model:
 
     def _keep_score(self, delta: Delta) -> set[Place]:
         """Add first releases to the track record, and return the extreme ones."""
-        outlook, tracks = self.outlook, list(self.tracks)
+        outlook, extremes = self.outlook, set()
+        self.tracks = tracks = self.tracks.copy()
         for column, period in delta.withdrawn:
             tracks[column] = tracks[column].without(period)
-        scores: dict[int, list[Score]] = {}
         for place in delta.arrivals:
-            if outlook and place in outlook.rows and not math.isnan(x := self.panel.value(*place)):
-                scores.setdefault(place[0], []).append(outlook.score(place, x))
-        for column, new in scores.items():
-            tracks[column] = tracks[column].adding(new)
-        self.tracks = tracks
-        return {
-            (column, score.period)
-            for column, new in scores.items()
-            for score in new
-            if abs(score.sigmas) > track.EXTREME
-        }
-
-    def _look_out(self, forecaster: Forecaster, arrivals: list[Place]) -> Outlook:
-        edge = Edge(self.panel, self.facts.consensus, forecaster)
-        last_complete = self.panel.last_run(1, edge.anchor, edge.frontier) or edge.anchor
-        awaited = []
-        for column in range(self.size):
-            newest, cells = self.panel.newest[column], self.cells[column]
-            if newest is None or newest < edge.anchor:
+            if outlook is None or (row := outlook.row(place)) is None:
                 continue
-            for period in range(last_complete + 1, newest + self.spec.horizon + 1):
-                cell = cells.get(period)
-                if cell is None or (cell.value is None and not cell.cancelled):
-                    awaited.append((column, period))
+            if not math.isnan(actual := self.panel.value(*place)):
+                score = outlook.score(row, actual)
+                tracks[place[0]] = tracks[place[0]].adding(score)
+                if abs(score.sigmas) > track.EXTREME:
+                    extremes.add(place)
+        return extremes
+
+    def _step(self, outlook: Outlook, delta: Delta) -> Outlook | None:
+        """The usual case, by a rank-one step: one awaited value, which leaves the edge in place."""
+        if delta.changes != 1 or len(delta.arrivals) != 1 or delta.refit or delta.revised:
+            return None
+        column, period = place = delta.arrivals[0]
+        edge, panel, row = outlook.edge, self.panel, outlook.row(place)
+        if row is None or period + self.spec.horizon > edge.end or not edge.is_exact:
+            return None
+        if panel.is_complete(period) or panel.is_complete(period + 1):
+            return None
+        awaited, cells = outlook.awaited.copy(), outlook.cells.copy()
+        end = bisect_left(awaited, (column + 1, 0), row)
+        if added := self._awaited(column, awaited[end - 1][1] + 1):
+            awaited[end:end], cells[end:end] = added, [edge.cell(*each) for each in added]
+        del awaited[row], cells[row]
+        return Outlook(
+            edge, edge.observe(outlook.posterior, column, period), outlook.ordinary,
+            outlook.last_complete, awaited, cells, outlook.arrivals, [*outlook.steps, place],
+            self.tracks,
+        )  # fmt: skip
+
+    def _look_out(
+        self, forecaster: Forecaster, arrivals: list[Place], steps: list[Place]
+    ) -> Outlook:
+        edge = Edge(self.panel, self.facts.consensus, forecaster)
+        last_complete = self.panel.last_run(1, edge.anchor, edge.end) or edge.anchor
+        awaited = [
+            place
+            for column, newest in enumerate(self.panel.newest)
+            if newest is not None and newest >= edge.anchor
+            for place in self._awaited(column, last_complete + 1)
+        ]
         arrivals = [place for place in arrivals if edge.heeds(*place)]
-        posterior, ordinary = edge.condition(arrivals), edge.condition(through=last_complete)
-        if not len(posterior.observed):
-            posterior = ordinary
-        cells_awaited = [edge.cell(*place) for place in awaited]
-        outlook = Outlook(
-            edge, posterior, ordinary, last_complete, awaited, cells_awaited, arrivals, self.tracks
+        posterior, ordinary = (
+            edge.condition(arrivals, omit=steps),
+            edge.condition(through=last_complete),
         )
-        if self.spec.intervals == "bootstrap":
-            _ = outlook.figures  # the bootstrap can fail, and that must fail the fit
-        return outlook
+        for place in steps:
+            posterior = edge.observe(posterior, *place)
+        cells = [edge.cell(*place) for place in awaited]
+        return Outlook(
+            edge, posterior if posterior.observed else ordinary, ordinary, last_complete,
+            awaited, cells, arrivals, steps, self.tracks,
+        )  # fmt: skip
+
+    def _awaited(self, column: int, first: int) -> list[Place]:
+        """A series' periods up to its horizon that are neither released nor cancelled."""
+        cells, schedule = self.cells[column], self.facts.schedules[column]
+        periods = range(first, (self.panel.newest[column] or 0) + self.spec.horizon + 1)
+        found = [
+            (column, period)
+            for period in periods
+            if (cell := cells.get(period)) is None or (cell.value is None and not cell.cancelled)
+        ]
+        return found if schedule.is_empty else [p for p in found if not schedule.is_cancelled(p[1])]

@@ -1,10 +1,12 @@
 """A model's forecasts at one moment, as arrays. Each array has a row for each awaited value."""
 
+import math
+from bisect import bisect_left
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from firstprint.caching import lazy
 from firstprint.forecasting.calibration import NORMAL, TAILS
 from firstprint.forecasting.conditioning import Posterior
 from firstprint.forecasting.simulation import bootstrap_quantiles
@@ -41,17 +43,16 @@ class Outlook:
     last_complete: int
     awaited: list[Place]  # by column, then period
     cells: list[int]
-    arrivals: list[Place]  # the posterior's last observations
+    # The posterior was factored with ``arrivals`` last, then took in ``steps`` one by one.
+    arrivals: list[Place]
+    steps: list[Place]
     tracks: list[Track]
 
-    def means(self) -> dict[Place, float]:
-        return dict(zip(self.awaited, self.posterior.mean.take(self.cells).tolist(), strict=True))
+    def row(self, place: Place) -> int | None:
+        row = bisect_left(self.awaited, place)
+        return row if row < len(self.awaited) and self.awaited[row] == place else None
 
-    @cached_property
-    def rows(self) -> dict[Place, int]:
-        return {place: row for row, place in enumerate(self.awaited)}
-
-    @cached_property
+    @lazy
     def figures(self) -> Figures:
         edge, posterior, count = self.edge, self.posterior, len(self.awaited)
         if not count:
@@ -84,17 +85,17 @@ class Outlook:
             self.ordinary.mean.take(cells[:count]), plain_shock[:count], plain[:count],
         )  # fmt: skip
 
-    def score(self, place: Place, actual: float) -> Score:
-        figures, row = self.figures, self.rows[place]
-        bounds = figures.bands[row].tolist()
+    def score(self, row: int, actual: float) -> Score:
+        figures = self.figures
+        a, b, c, d, e, f = figures.bands[row].tolist()
         return Score(
-            place[1],
+            self.awaited[row][1],
             actual,
             figures.mean.item(row),
             figures.shock.item(row) + figures.estimation.item(row),
             figures.ordinary_mean.item(row),
             figures.ordinary_shock.item(row) + figures.ordinary_estimation.item(row),
-            tuple(a <= actual <= b for a, b in zip(bounds[::2], bounds[1::2], strict=True)),
+            (a <= actual <= b, c <= actual <= d, e <= actual <= f),
         )
 
     def _calibrated(self, columns: list[int], removed: Array) -> Array:
@@ -106,6 +107,6 @@ class Outlook:
         share = np.minimum(np.maximum(removed / table[:, -1], 0.0), 1.0)
         # An extreme release in an open period is news that the volatility has not yet seen.
         innovations = self.posterior.innovations
-        turmoil = max(np.sqrt(innovations @ innovations / max(len(innovations), 1)) / EXTREME, 1.0)
+        turmoil = max(math.hypot(*innovations) / math.sqrt(len(innovations) or 1) / EXTREME, 1.0)
         widths: Array = (plain + share[:, None] * (last - plain)) * turmoil
         return widths

@@ -29,7 +29,8 @@ class Panel:
         self.oldest: int | None = None
         self._missing = bytearray()  # per period, how many values it lacks
 
-    def set(self, column: int, period: int, published: float | None) -> None:
+    def set(self, column: int, period: int, published: float | None) -> bool:
+        """Say whether that touched a period that was, or now is, complete."""
         self._reserve(period)
         row, levels = period - self.origin, self.levels
         if published is None:
@@ -38,10 +39,10 @@ class Panel:
             level = to_log(published) if self.logged[column] else published
         levels[row, column] = level
         if self.differenced[column]:
-            self._set_value(row, column, level - levels.item(row - 1, column))
-            self._set_value(row + 1, column, levels.item(row + 1, column) - level)
+            whole = self._set_value(row, column, level - levels.item(row - 1, column))
+            whole |= self._set_value(row + 1, column, levels.item(row + 1, column) - level)
         else:
-            self._set_value(row, column, level)
+            whole = self._set_value(row, column, level)
         newest = self.newest[column]
         if published is None:
             present = np.flatnonzero(~np.isnan(levels[:, column]))
@@ -50,6 +51,7 @@ class Panel:
             self.newest[column] = period
         if self.oldest is None or period < self.oldest:
             self.oldest = period
+        return whole
 
     def level(self, column: int, period: int) -> float:
         row = period - self.origin
@@ -81,9 +83,11 @@ class Panel:
             return self.values[:0]
         return self.values[self.oldest - self.origin : frontier + 1 - self.origin]
 
-    def _set_value(self, row: int, column: int, value: float) -> None:
-        self._missing[row] += math.isnan(value) - math.isnan(self.values.item(row, column))
-        self.values[row, column] = value
+    def _set_value(self, row: int, column: int, value: float) -> bool:
+        before = self._missing[row]
+        after = before + math.isnan(value) - math.isnan(self.values.item(row, column))
+        self._missing[row], self.values[row, column] = after, value
+        return not (before and after)
 
     def _reserve(self, period: int) -> None:
         """Make room for a period and both its neighbours."""

@@ -2,9 +2,10 @@
 
 import math
 from datetime import datetime
+from typing import Literal
 
 from firstprint.forecasting.transforms import from_log
-from firstprint.handlers.edge import Place
+from firstprint.handlers.agenda import add_schedule
 from firstprint.handlers.messages import (
     SCHEMA,
     Change,
@@ -37,6 +38,8 @@ def forecast_messages(
             message.track_record = track.record
     if model.outlook is not None:
         forecasts = _forecasts(model, model.outlook, explanation)
+        if not all(schedule.is_empty for schedule in model.facts.schedules):
+            add_schedule(model, model.outlook, forecasts)
         for (column, _), forecast in zip(model.outlook.awaited, forecasts, strict=True):
             messages[column].forecasts.append(forecast)
     return messages
@@ -68,30 +71,32 @@ def model_message(model: Model, issued_at: datetime) -> ModelMessage:
 
 
 def _forecasts(model: Model, outlook: Outlook, why: Explanation | None) -> list[Forecast]:
-    figures, label, size = outlook.figures, model.spec.frequency.label, model.size
+    if not outlook.awaited:
+        return []
+    figures, size = outlook.figures, model.size
     logged, consensus_cells = model.panel.logged, model.cells[size:]
+    labels = {p: model.spec.frequency.label(p) for p in {p for _, p in outlook.awaited}}
+    changes = _changes(model, outlook, why) if why else [None] * len(outlook.awaited)
     rows = zip(
-        outlook.awaited,
+        outlook.awaited, changes,
         figures.mean.tolist(), figures.shock.tolist(), figures.estimation.tolist(),
         figures.bands.tolist(), figures.level.tolist(), figures.level_bands.tolist(),
         figures.ordinary_mean.tolist(), figures.ordinary_shock.tolist(),
         figures.ordinary_estimation.tolist(),
         strict=True,
     )  # fmt: skip
-    causes = _causes(model, why) if why else []
     forecasts = []
-    for place, mean, shock, estimation, bands, level, outer, plain, plain_shock, extra in rows:
-        column, period = place
+    for (column, period), change, mean, shock, extra, bands, level, outer, plain, *errors in rows:
         if logged[column]:
             level, outer = from_log(level), list(map(from_log, outer))
         consensus = consensus_cells[column].get(period)
+        intervals = _intervals(bands)
         forecasts.append(
             Forecast(
-                label(period), None, mean, shock + estimation, shock, estimation,
-                _intervals(bands), Level(level, _intervals(outer)),
-                Ordinary(plain, plain_shock + extra, plain_shock),
-                _change(why, causes, place, mean) if why and place in why.weights else None,
-                None if consensus is None else consensus.value,
+                labels[period], None, mean, shock + extra, shock, extra, intervals,
+                Level(level, intervals if outer == bands else _intervals(outer)),
+                Ordinary(plain, errors[0] + errors[1], errors[0]),
+                change, None if consensus is None else consensus.value,
             )
         )  # fmt: skip
     return forecasts
@@ -102,13 +107,13 @@ def _intervals(bounds: list[float]) -> Intervals:
     return {"68": (a, b), "90": (c, d), "99": (e, f)}
 
 
-def _causes(model: Model, why: Explanation) -> list[News]:
-    """The news in each arrival, still without its weight on a forecast."""
+def _causes(
+    model: Model, why: Explanation
+) -> list[tuple[str, str, float, float, Literal["actual", "consensus"], bool]]:
     spec, size = model.spec, model.size
     return [
-        News(
-            spec.series[column % size].name, spec.frequency.label(period),
-            actual, actual - surprise, surprise, 0.0, 0.0,
+        (
+            spec.series[column % size].name, spec.frequency.label(period), actual, surprise,
             "actual" if column < size else "consensus", (column, period) in why.extremes,
         )
         for (column, period), actual, surprise in zip(
@@ -117,26 +122,47 @@ def _causes(model: Model, why: Explanation) -> list[News]:
     ]  # fmt: skip
 
 
-def _change(why: Explanation, causes: list[News], place: Place, mean: float) -> Change:
-    rest = total = mean - why.previous[place]
-    releases = []
-    for c, weight in zip(causes, why.weights[place], strict=True):
-        impact = c.surprise * weight
-        rest -= impact
-        releases.append(
-            News(
-                c.series,
-                c.period,
-                c.actual,
-                c.expected,
-                c.surprise,
-                weight,
-                impact,
-                c.kind,
-                c.extreme,
+def _changes(model: Model, outlook: Outlook, why: Explanation) -> list[Change | None]:
+    """For each awaited value; None if it was not forecast before."""
+    previous, edge, causes = why.previous, why.edge, _causes(model, why)
+    means = dict(zip(previous.awaited, previous.figures.mean.tolist(), strict=True))
+    cells = outlook.cells if edge is outlook.edge else [edge.cell(*p) for p in outlook.awaited]
+    now = outlook.figures.mean.tolist()
+    weights = why.weights.take(cells, axis=0, mode="clip").tolist()
+    refitted = why.before_refit is not None
+    unrefitted = (
+        now if why.before_refit is None else why.before_refit.take(cells, mode="clip").tolist()
+    )
+    changes: list[Change | None] = []
+    for place, mean, before_refit, row in zip(
+        outlook.awaited, now, unrefitted, weights, strict=True
+    ):
+        if place not in means or place[1] <= edge.anchor:
+            changes.append(None)
+            continue
+        rest = total = mean - means[place]
+        releases = []
+        for (series, period, actual, surprise, kind, extreme), weight in zip(
+            causes, row, strict=True
+        ):
+            impact = surprise * weight
+            rest -= impact
+            releases.append(
+                News(
+                    series,
+                    period,
+                    actual,
+                    actual - surprise,
+                    surprise,
+                    weight,
+                    impact,
+                    kind,
+                    extreme,
+                )
             )
-        )
-    if not why.revised:
-        return Change(total, 0.0, 0.0 if why.before_refit is None else rest, releases)
-    refit = 0.0 if why.before_refit is None else mean - why.before_refit[place]
-    return Change(total, rest - refit, refit, releases)
+        if why.revised:
+            refit = mean - before_refit
+            changes.append(Change(total, rest - refit, refit, releases))
+        else:
+            changes.append(Change(total, 0.0, rest if refitted else 0.0, releases))
+    return changes

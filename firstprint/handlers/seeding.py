@@ -21,7 +21,7 @@ def seed_tracks(
     Each block of periods is forecast with estimates from before it. Only periods whose values
     and lags are all present are scored.
     """
-    tracks = [Track() for _ in spec.series]
+    tracks = [Track([]) for _ in spec.series]
     cuts = range(len(data), max(len(data) - periods, len(data) // 2) - 1, -_BLOCK)[::-1]
     fits: list[Estimates | None] = []
     for cut in cuts if len(cuts) > 1 else ():
@@ -42,7 +42,7 @@ def seed_tracks(
         if consensus is not None:
             values = np.hstack([values, consensus[cut : rows.stop, fit.surveyed]])
         for column, scores in enumerate(_score(spec, fit, clean, values, first + cut, tracks)):
-            tracks[column] = tracks[column].adding(scores)
+            tracks[column] = Track.of(tracks[column].scores + scores)
     return tracks
 
 

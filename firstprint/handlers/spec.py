@@ -6,6 +6,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from firstprint.calendars.periods import Frequency
+from firstprint.calendars.rules import Calendar
+from firstprint.calendars.schedule import Override, Schedule
 from firstprint.forecasting.transforms import Transform
 
 Estimator = Literal["robust", "ols", "error-matching"]
@@ -17,6 +19,11 @@ class SeriesSpec(Struct, frozen=True):
     transform: Transform = "none"
     min: float | None = None
     max: float | None = None
+    calendar: Calendar | None = None
+    overrides: tuple[tuple[int, Override], ...] = ()  # by period
+
+    def schedule(self, frequency: Frequency) -> Schedule:
+        return Schedule(frequency, self.calendar, self.overrides)
 
 
 class ModelSpec(Struct, frozen=True):

@@ -45,6 +45,9 @@ class Topics:
     def model(self, model: str) -> str:
         return f"{self.prefix}/models/{model}"
 
+    def calendar(self, series: str) -> str:
+        return f"{self.prefix}/calendar/{series}"
+
     @property
     def receipts(self) -> str:
         return f"{self.prefix}/receipts"

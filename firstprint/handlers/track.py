@@ -1,11 +1,11 @@
 """A series' track record: its last forecast before each first release, against that release."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 from msgspec import Struct
 
+from firstprint.caching import lazy
 from firstprint.forecasting.calibration import LEVELS, aims, calibrated_widths, relevance
 from firstprint.forecasting.var import Array
 from firstprint.handlers.messages import LastRelease, TrackRecord
@@ -35,26 +35,42 @@ class Score(Struct, frozen=True, array_like=True, gc=False):
 class Track:
     """The scores of the last ``PERIODS`` periods, oldest first. It never changes."""
 
-    def __init__(self, scores: list[Score] | None = None) -> None:
-        ordered = sorted(scores or [], key=lambda score: score.period)
-        self.scores = [each for each in ordered if each.period > ordered[-1].period - PERIODS]
+    def __init__(self, scores: list[Score], earlier: Array | None = None) -> None:
+        """``earlier`` is a table that ends with all the scores but the last, if there is one."""
+        self.scores, self._earlier = scores, earlier
 
-    def adding(self, scores: list[Score]) -> "Track":
-        periods = {score.period for score in scores}
-        return Track([each for each in self.scores if each.period not in periods] + scores)
+    @classmethod
+    def of(cls, scores: list[Score]) -> "Track":
+        ordered = sorted(scores, key=lambda score: score.period)
+        return cls([each for each in ordered if each.period > ordered[-1].period - PERIODS])
+
+    def adding(self, score: Score) -> "Track":
+        scores = self.scores
+        if not scores or not scores[-1].period < score.period < scores[-1].period + PERIODS:
+            return Track.of([*self.without(score.period).scores, score])
+        expired = 0
+        while scores[expired].period <= score.period - PERIODS:
+            expired += 1
+        return Track([*scores[expired:], score], self.__dict__.get("_table"))
 
     def without(self, period: int) -> "Track":
         return Track([each for each in self.scores if each.period != period])
 
-    @cached_property
+    @lazy
     def _table(self) -> Array:
+        earlier, self._earlier = self._earlier, None
         rows = [
             (s.actual, s.mean, s.msfe, s.ordinary_mean, s.ordinary_msfe, s.real_time, *s.held)
-            for s in self.scores
+            for s in (self.scores if earlier is None else self.scores[-1:])
         ]
-        return np.array(rows, float).reshape(-1, 6 + len(LEVELS)).T
+        table = np.array(rows, float).reshape(-1, 6 + len(LEVELS)).T
+        if earlier is not None:
+            table = np.concatenate(
+                (earlier[:, earlier.shape[1] + 1 - len(self.scores) :], table), 1
+            )
+        return np.ascontiguousarray(table)
 
-    @cached_property
+    @lazy
     def widths(self) -> Array:
         """Calibrated half-widths of the last forecasts, of the ordinary ones, and then the typical
         share of the ordinary MSFE that early releases removed."""
@@ -71,7 +87,7 @@ class Track:
             ]
         )
 
-    @cached_property
+    @lazy
     def record(self) -> TrackRecord | None:
         table = self._table[:, -_RUNNING:]
         if not (count := table.shape[1]):

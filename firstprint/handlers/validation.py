@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 from firstprint import limits
+from firstprint.calendars.periods import Frequency
 from firstprint.errors import InputError, quoted, suggestion
 from firstprint.forecasting.transforms import is_logged
 from firstprint.handlers.events import Release
@@ -29,6 +30,23 @@ def check_value(series: SeriesSpec, value: float | None) -> None:
         raise InputError(f"value {value:g} of {series.name} is below its min of {series.min:g}")
     if series.max is not None and value > series.max:
         raise InputError(f"value {value:g} of {series.name} is above its max of {series.max:g}")
+
+
+def _check_schedule(release: Release, frequency: Frequency, now: datetime) -> None:
+    if release.kind != "schedule":
+        raise InputError("`due_at` and `with_period` belong to the kind schedule")
+    if release.with_period is None:
+        assert release.due_at is not None
+        if (
+            not -limits.YEARS_BACK
+            <= release.due_at.year - now.year
+            <= limits.RELEASED_AT_YEARS_AHEAD
+        ):
+            raise InputError(f"due_at {release.due_at.date()} is too distant")
+    elif release.due_at is not None:
+        raise InputError("give `due_at` or `with_period`, not both")
+    elif frequency.parse(release.with_period) <= frequency.parse(release.period):
+        raise InputError("`with_period` must be later than `period`")
 
 
 class Gate:
@@ -56,7 +74,7 @@ class Gate:
         periods: dict[str, tuple[ModelSpec, dict[int, Release]]] = {}
         for position, release in enumerate(releases):
             try:
-                for spec, period in self._check_one(release, now):
+                for spec, period in self.check_alone(release, now):
                     periods.setdefault(spec.name, (spec, {}))[1][period] = release
             except InputError as error:
                 where = f"release {position + 1} of the batch: " if len(releases) > 1 else ""
@@ -90,7 +108,8 @@ class Gate:
             self._model_spans[spec.name] = min(oldest, first), max(newest, last)
         return True
 
-    def _check_one(self, release: Release, now: datetime) -> list[tuple[ModelSpec, int]]:
+    def check_alone(self, release: Release, now: datetime) -> list[tuple[ModelSpec, int]]:
+        """Every check but that of distance. Gives the models that it reaches, and its period."""
         users = self._users.get(release.series)
         if users is None:
             hint = suggestion(release.series, self._users)
@@ -106,6 +125,8 @@ class Gate:
         for _, series in users:
             check_value(series, release.value)
         period = users[0][0].frequency.parse(release.period)
+        if release.due_at is not None or release.with_period is not None:
+            _check_schedule(release, users[0][0].frequency, now)
         return [(spec, period) for spec, _ in users]
 
     def _check_distance(self, spec: ModelSpec, releases: dict[int, Release], now: datetime) -> None:

@@ -23,6 +23,8 @@ class ReleaseMessage(Struct, forbid_unknown_fields=True, omit_defaults=True):
     kind: Kind = "actual"
     series: str | None = None
     id: Annotated[str, Meta(max_length=64)] | None = None
+    due_at: str | None = None
+    with_period: str | None = None
 
 
 _ONE = msgspec.json.Decoder(ReleaseMessage)
@@ -61,9 +63,9 @@ def sender_id(payload: bytes) -> str | None:
     return match[1].decode() if match else None
 
 
-def rejection(topic: str, reason: str, payload: bytes) -> Rejection:
+def rejection(topic: str, reason: str, payload: bytes, now: datetime) -> Rejection:
     chars = limits.REJECTED_PAYLOAD_CHARS
-    return Rejection(topic[:chars], reason[:chars], payload[:chars].decode(errors="replace"))
+    return Rejection(topic[:chars], reason[:chars], payload[:chars].decode(errors="replace"), now)
 
 
 def _release(message: ReleaseMessage, topic_series: str | None) -> Release:
@@ -72,11 +74,17 @@ def _release(message: ReleaseMessage, topic_series: str | None) -> Release:
         raise InputError("each release in a batch needs a `series`")
     if message.series not in (None, series):
         raise InputError(f"`series` is {quoted(message.series)} but the topic has {quoted(series)}")
+    return Release(
+        series, message.period, message.value, _time("released_at", message.released_at),
+        message.kind, _time("due_at", message.due_at), message.with_period,
+    )  # fmt: skip
+
+
+def _time(field: str, text: str | None) -> datetime | None:
     try:
-        released_at = None if message.released_at is None else parse_time(message.released_at)
+        return None if text is None else parse_time(text)
     except InputError as error:
-        raise InputError(f"released_at {error}") from None
-    return Release(series, message.period, message.value, released_at, message.kind)
+        raise InputError(f"{field} {error}") from None
 
 
 def _explain(error: msgspec.ValidationError) -> str:
@@ -87,5 +95,5 @@ def _explain(error: msgspec.ValidationError) -> str:
     if "out of range" in text:
         return "`value` must be a finite number"
     if text.endswith(".kind`"):
-        return "`kind` must be actual, consensus, cancel or retract"
+        return "`kind` must be actual, consensus, cancel, retract or schedule"
     return f"not a release: {text[:200]}"

@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 from msgspec import Struct
 
+from firstprint.calendars.schedule import Amendments
 from firstprint.errors import FitError
 from firstprint.forecasting.var import Var
 from firstprint.handlers.edge import Place
@@ -32,6 +33,7 @@ class Head(Struct):
     seq: int
     error: str | None
     arrivals: list[Place]
+    steps: list[Place]
 
 
 class _Estimates(Struct):
@@ -53,8 +55,12 @@ def fingerprint(spec: ModelSpec, history_digest: str) -> str:
 
 
 def head_field(model: Model, fingerprint: str, position: Position) -> dict[str, bytes]:
-    arrivals = model.outlook.arrivals if model.outlook else []
-    return {"head": _encode(Head(fingerprint, position, model.seq, model.error, arrivals))}
+    order = (model.outlook.arrivals, model.outlook.steps) if model.outlook else ([], [])
+    return {"head": _encode(Head(fingerprint, position, model.seq, model.error, *order))}
+
+
+def amendments_field(model: Model) -> dict[str, bytes]:
+    return {"amendments": _encode([schedule.amendments for schedule in model.facts.schedules])}
 
 
 def cell_fields(model: Model, places: Iterable[Place] | None = None) -> dict[str, bytes]:
@@ -94,6 +100,13 @@ def score_fields(tracks: list[Track], saved: list[Track] | None = None) -> dict[
     return fields
 
 
+def seq_of(fields: Mapping[str, bytes]) -> int:
+    try:
+        return msgspec.json.decode(fields["head"], type=Head).seq
+    except (KeyError, msgspec.DecodeError):
+        return 0
+
+
 def decode(
     spec: ModelSpec, fingerprint: str, fields: Mapping[str, bytes]
 ) -> tuple[Model, Position] | None:
@@ -110,9 +123,12 @@ def decode(
             elif name.startswith("score:") and (score := _SCORE.decode(value)):
                 scores[int(name.split(":")[1])].append(score)
         model = Model(spec, cells)
-        model.seq, model.error, model.tracks = head.seq, head.error, list(map(Track, scores))
+        model.seq, model.error, model.tracks = head.seq, head.error, list(map(Track.of, scores))
+        amended = msgspec.json.decode(fields["amendments"], type=list[Amendments])
+        for schedule, amendments in zip(model.facts.schedules, amended, strict=True):
+            schedule.amendments = amendments
         if stored := msgspec.json.decode(fields["estimates"], type=_Estimates | None):
-            model.resume(_estimates(stored), head.arrivals)
+            model.resume(_estimates(stored), head.arrivals, head.steps)
     except (LookupError, ValueError, FitError, msgspec.DecodeError):
         return None
     return model, head.position

@@ -1,45 +1,97 @@
-"""Model snapshots: one Redis hash each, changed atomically."""
+"""Each model's snapshot, and the history of what it published. Both change in one script."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import AsyncIterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import msgspec
 
 from firstprint.state.connection import Script
 from firstprint.state.log import new_token
 
+_PAGE = 100
+
 # With an expected revision, the fields are laid over that revision or not at all. Without one,
-# they replace the snapshot.
+# they replace the snapshot. After the fields come the issues: each a seq, a count, and its fields.
 _COMMIT = """
-if ARGV[1] == '' then
-  redis.call('HSET', KEYS[1], 'revision', '')  -- if writes are refused, fail before deleting
+local expected, revision, keep, stop = ARGV[1], ARGV[2], ARGV[3], 4 + tonumber(ARGV[4])
+if expected ~= '' and redis.call('HGET', KEYS[1], 'revision') ~= expected then return 0 end
+redis.call('HSET', KEYS[1], 'revision', revision)  -- if writes are refused, fail before deleting
+if expected == '' then
   redis.call('DEL', KEYS[1])
-elseif redis.call('HGET', KEYS[1], 'revision') ~= ARGV[1] then
-  return 0
+  redis.call('HSET', KEYS[1], 'revision', revision)
 end
-redis.call('HSET', KEYS[1], 'revision', ARGV[2])
-for i = 3, #ARGV, 1000 do
-  redis.call('HSET', KEYS[1], unpack(ARGV, i, math.min(i + 999, #ARGV)))
+for i = 5, stop, 1000 do redis.call('HSET', KEYS[1], unpack(ARGV, i, math.min(i + 999, stop))) end
+local i = stop + 1
+while i <= #ARGV do
+  local last = i + 1 + tonumber(ARGV[i + 1])
+  -- It fails for a seq that is already there, which has the same content.
+  redis.pcall('XADD', KEYS[2], 'MAXLEN', keep, ARGV[i] .. '-0', unpack(ARGV, i + 2, last))
+  i = last + 1
 end
 return 1
 """
 
+# Issues before an id, newest first, each with one series' message or with all.
+_READ = """
+local found = {}
+for _, entry in ipairs(redis.call('XREVRANGE', KEYS[1], ARGV[1], '-', 'COUNT', ARGV[2])) do
+  local row = {entry[1]}
+  for i = 1, #entry[2], 2 do
+    if ARGV[3] == '' or entry[2][i] == ARGV[3] then row[#row + 1] = entry[2][i + 1] end
+  end
+  found[#found + 1] = row
+end
+return found
+"""
+
+
+class Published(NamedTuple):
+    """One model's encoded forecast messages at one seq, by series."""
+
+    seq: int
+    forecasts: Mapping[str, bytes]
+
 
 class Snapshots:
-    def __init__(self, redis: Any, prefix: str) -> None:
-        self._redis, self._prefix = redis, prefix
+    def __init__(self, redis: Any, prefix: str, keep: int) -> None:
+        self._redis, self._prefix, self._keep = redis, prefix, keep
         self._topics = f"{{{prefix}:log}}:topics"
         self._commit: Script = redis.register_script(_COMMIT)
+        self._read: Script = redis.register_script(_READ)
 
     async def load(self, model: str) -> dict[str, bytes]:
-        stored = await self._redis.hgetall(self._key(model))
+        stored = await self._redis.hgetall(self._keys(model)[0])
         return {name.decode(): value for name, value in stored.items()}
 
-    async def commit(self, model: str, expected: str, fields: Mapping[str, bytes]) -> str:
+    async def revision(self, model: str) -> bytes | None:
+        found: bytes | None = await self._redis.hget(self._keys(model)[0], "revision")
+        return found
+
+    async def commit(
+        self, model: str, expected: str, fields: Mapping[str, bytes], issues: Sequence[Published]
+    ) -> str:
         """Write fields and return the new revision, or "" if ``expected`` was not found."""
         revision = new_token()
-        arguments = [expected, revision, *(part for field in fields.items() for part in field)]
-        return revision if await self._commit([self._key(model)], arguments) else ""
+        arguments = [expected, revision, self._keep, *_counted(fields)]
+        for issue in issues:
+            arguments += [issue.seq, *_counted(issue.forecasts)]
+        return revision if await self._commit(self._keys(model), arguments) else ""
+
+    async def issue(self, model: str, seq: int | None = None) -> Published | None:
+        """What was published under a seq, or most recently."""
+        bounds = ("+", "-") if seq is None else (f"{seq}-0",) * 2
+        rows = await self._redis.xrevrange(self._keys(model)[1], *bounds, count=1)
+        return _published(*rows[0]) if rows else None
+
+    async def newest_first(
+        self, model: str, series: str | None, below: int | None = None
+    ) -> AsyncIterator[list[bytes]]:
+        """The messages of each seq under ``below``: one series', or all."""
+        end, count = "+" if below is None else f"({below}-0", 10 if series is None else _PAGE
+        while rows := await self._read(self._keys(model)[1:], [end, count, series or ""]):
+            for _, *messages in rows:
+                yield messages
+            end = f"({rows[-1][0].decode()}"
 
     async def retained_topics(self) -> list[str]:
         """The topics that the last configuration had retained messages on."""
@@ -48,5 +100,15 @@ class Snapshots:
     async def set_retained_topics(self, topics: list[str]) -> None:
         await self._redis.set(self._topics, msgspec.json.encode(topics))
 
-    def _key(self, model: str) -> str:
-        return f"{{{self._prefix}:model:{model}}}:snapshot"
+    def _keys(self, model: str) -> list[str]:
+        tag = f"{{{self._prefix}:model:{model}}}"
+        return [f"{tag}:snapshot", f"{tag}:forecasts"]
+
+
+def _counted(fields: Mapping[str, bytes]) -> list[object]:
+    return [2 * len(fields), *(part for field in fields.items() for part in field)]
+
+
+def _published(identifier: bytes, fields: dict[bytes, bytes]) -> Published:
+    seq = int(identifier.partition(b"-")[0])
+    return Published(seq, {name.decode(): message for name, message in fields.items()})

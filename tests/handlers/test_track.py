@@ -117,6 +117,7 @@ def test_snapshot_written_in_parts_restores_every_figure(settings):
     )
     fields |= codec.score_fields(model.tracks, saved) | codec.cell_fields(model)
     fields |= codec.estimates_field(model.forecaster.estimates)
+    fields |= codec.amendments_field(model)
     fields |= codec.head_field(model, "print", Position(1, "t"))
     twin, _ = codec.decode(model.spec, "print", fields)
     assert forecast_messages(twin, NOW) == forecast_messages(model, NOW)

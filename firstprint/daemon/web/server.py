@@ -1,14 +1,21 @@
-"""The read-only HTTP interface."""
+"""The HTTP server, with its health checks and metrics."""
 
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 from prometheus_client import generate_latest
 
-from firstprint.daemon.board import Board
 from firstprint.daemon.metrics import Metrics
 from firstprint.errors import InputError, ServiceError, quoted
+from firstprint.state.connection import FAILURES
+
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'self'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
 
 
 def parse_address(text: str) -> tuple[str, int]:
@@ -19,7 +26,7 @@ def parse_address(text: str) -> tuple[str, int]:
 
 
 def application(
-    board: Board, metrics: Metrics, waiting_for: Callable[[], list[str]]
+    routes: Iterable[web.AbstractRouteDef], metrics: Metrics, waiting_for: Callable[[], list[str]]
 ) -> web.Application:
     async def health(_: web.Request) -> web.Response:
         return web.json_response({"status": "alive"})
@@ -33,22 +40,35 @@ def application(
         headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
         return web.Response(body=generate_latest(metrics.registry), headers=headers)
 
-    async def forecasts(_: web.Request) -> web.Response:
-        messages = [each for issue in board.issues() for each in issue.forecasts.values()]
-        return web.Response(body=b"[%b]" % b",".join(messages), content_type="application/json")
-
-    app = web.Application()
+    app = web.Application(middlewares=[_explain_errors])
+    app.on_response_prepare.append(_add_headers)
     app.router.add_get("/healthz", health)
     app.router.add_get("/readyz", readiness)
     app.router.add_get("/metrics", scrape)
-    app.router.add_get("/api/forecasts", forecasts)
+    app.router.add_routes(routes)
     return app
+
+
+@web.middleware
+async def _explain_errors(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except InputError as error:
+        return web.json_response({"error": str(error)}, status=400)
+    except ServiceError as error:
+        return web.json_response({"error": str(error)}, status=503)
+    except FAILURES:
+        return web.json_response({"error": "Redis cannot be reached"}, status=503)
+
+
+async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
 
 
 @asynccontextmanager
 async def listening(app: web.Application, host: str, port: int) -> AsyncIterator[str]:
     """Serve an application, and give its URL."""
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.2)
     await runner.setup()
     try:
         try:

@@ -1,0 +1,94 @@
+"""``firstprint check``."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Literal
+
+import click
+from msgspec import Struct
+
+from firstprint.cli import display
+from firstprint.cli.options import config_argument, json_option, model_option, print_json
+from firstprint.config import ModelConfig, load_config
+from firstprint.errors import InputError
+from firstprint.handlers.agenda import calendar_message
+from firstprint.handlers.history import in_release_order
+from firstprint.handlers.model import Model
+
+
+class Finding(Struct):
+    model: str
+    level: Literal["ok", "warning", "error"]
+    message: str
+
+
+@click.command()
+@config_argument
+@model_option
+@json_option
+def command(config: Path, model: str | None, as_json: bool) -> None:
+    """Validate a configuration, read its files and fit its models. Nothing is contacted."""
+    findings = [each for chosen in load_config(config).select(model) for each in _check(chosen)]
+    if as_json:
+        print_json(findings)
+    else:
+        out, styles = display.console(), {"ok": None, "warning": "yellow", "error": "red"}
+        for each in findings:
+            line = f"{each.level:<8}{each.model}: {display.plain(each.message)}"
+            out.print(line, style=styles[each.level], soft_wrap=True)
+    if errors := [
+        f"model {each.model}: {each.message}" for each in findings if each.level == "error"
+    ]:
+        more = f" (and {len(errors) - 1} more)" if len(errors) > 1 else ""
+        raise InputError(errors[0] + more)
+
+
+def _check(config: ModelConfig) -> list[Finding]:
+    spec, findings = config.spec, []
+
+    def say(level: Literal["ok", "warning", "error"], message: str) -> None:
+        findings.append(Finding(spec.name, level, message))
+
+    try:
+        history = config.file_history()
+    except InputError as error:
+        return [Finding(spec.name, "error", str(error))]
+    for message in (missing := config.missing(history)):
+        say("error", message)
+    for problem in {config.sources.lacks_key(feed.provider) for feed in config.feeds} - {None}:
+        say("warning", f"{problem} before `run`")
+    model, now = Model(spec), datetime.now(UTC)
+    model.load(in_release_order(history), with_record=False)
+    feeds = {feed.series.name: feed for feed in config.feeds}
+    for column, name in enumerate(spec.names):
+        periods = [p for p, cell in model.cells[column].items() if cell.value is not None]
+        parts = [f"from {feeds[name].provider.upper()} {feeds[name].id}"] if name in feeds else []
+        if periods:
+            span = map(spec.frequency.label, (min(periods), max(periods)))
+            parts.append(f"{len(periods)} values, {' to '.join(span)}")
+        late = False
+        if not model.facts.schedules[column].is_empty:
+            coming = calendar_message(model.facts, column, now)
+            late = coming.status == "overdue" and name not in feeds
+            if coming.due_at is not None and (periods or coming.status == "upcoming"):
+                state = "was due" if late else "is due"
+                parts.append(f"{coming.period} {state} {coming.due_at:%Y-%m-%d %H:%M} UTC")
+        if parts:
+            say("warning" if late else "ok", f"{name}: {'; '.join(parts)}")
+    if model.forecaster is not None:
+        var = model.forecaster.var
+        say("ok", f"fitted by {spec.estimator}: lags {var.lags}, {var.observations} observations")
+        if var.spectral_radius > 1.01:
+            say(
+                "warning",
+                f"the VAR is explosive (root {var.spectral_radius:.2f}); try diff or log_diff",
+            )
+        for warning in model.warnings:
+            say("warning", warning)
+    elif feeds:
+        say("ok", "it will be fitted once its sources are loaded")
+    elif not config.files:
+        say("warning", "it has no history, so it forecasts nothing until enough is published")
+    elif not missing:
+        say("error", str(model.error))
+    return findings

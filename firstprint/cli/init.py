@@ -1,0 +1,40 @@
+"""``firstprint init``."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import click
+
+from firstprint.cli.options import file_options
+from firstprint.config.proposal import propose
+from firstprint.errors import InputError
+from firstprint.sources.files import DataFile
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option(
+    "--output", "-o", type=click.Path(path_type=Path), default="firstprint.toml",
+    show_default=True, help="Where to write it; - prints it.",
+)  # fmt: skip
+@click.option("--series", "only", multiple=True, metavar="NAME", help="Only this one. Repeatable.")
+@file_options
+@click.option("--force", is_flag=True, help="Replace the output if it exists.")
+def command(file: Path, output: Path, only: tuple[str, ...], force: bool, **options: Any) -> None:
+    """Write a commented configuration for a data file, proposing frequency and transforms."""
+    source = DataFile(str(file), **options)
+    if str(output) == "-":
+        return click.echo(propose(source, file.as_posix(), only), nl=False)
+    if output.resolve() == file.resolve():
+        raise InputError(f"{output} is the data file; choose another --output")
+    relative = os.path.relpath(file.parent.resolve() / file.name, output.parent.resolve())
+    text = propose(source, file.as_posix() if file.is_absolute() else relative, only)
+    try:
+        with output.open("w" if force else "x", encoding="utf-8") as target:
+            target.write(text)
+    except FileExistsError:
+        raise InputError(f"{output} exists; choose another --output, or add --force") from None
+    except OSError as error:
+        raise InputError(f"cannot write {output}: {error.strerror}") from None
+    click.echo(f"Wrote {output}. Next: firstprint check {output}")

@@ -1,0 +1,50 @@
+"""The configuration file."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+from msgspec import Meta, Struct
+
+from firstprint.config.calendars import Calendars
+from firstprint.config.loaded import Config, ModelConfig
+from firstprint.config.models import read_models
+from firstprint.config.tables import read_table
+from firstprint.errors import InputError
+from firstprint.handlers.topics import DEFAULT_PREFIX, check_prefix
+from firstprint.sources.settings import Sources
+
+__all__ = ["Config", "ModelConfig", "load_config", "parse_config"]
+
+
+class _Document(Struct):
+    models: dict[str, Any]
+    prefix: str = DEFAULT_PREFIX
+    keep_forecasts: Annotated[int, Meta(ge=1, le=10**9)] = 5000
+    calendars: dict[str, Any] = {}
+    overrides: list[Any] = []
+    sources: dict[str, Any] = {}
+
+
+def load_config(path: Path) -> Config:
+    try:
+        raw = path.read_bytes()
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return parse_config(tomllib.loads(text), path.parent)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: byte {error.start} is not UTF-8; save it as UTF-8") from None
+    except (tomllib.TOMLDecodeError, InputError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_config(data: dict[str, Any], folder: Path) -> Config:
+    document = read_table(data, _Document, "")
+    check_prefix(document.prefix)
+    if not document.models:
+        raise InputError("there is no model; add a [models.NAME] table")
+    sources = read_table(document.sources, Sources, "sources")
+    calendars = Calendars(document.calendars, folder)
+    models = read_models(document.models, folder, calendars, document.overrides, sources)
+    return Config(models, document.prefix, sources, document.keep_forecasts)

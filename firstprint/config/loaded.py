@@ -1,0 +1,106 @@
+"""A configuration, once read."""
+
+import logging
+from dataclasses import dataclass, field
+
+from msgspec.structs import replace
+
+from firstprint.errors import InputError, quoted, suggestion
+from firstprint.handlers.events import Release
+from firstprint.handlers.spec import ModelSpec
+from firstprint.sources import files
+from firstprint.sources.files import DataFile
+from firstprint.sources.settings import Feed, Sources
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class ModelConfig:
+    spec: ModelSpec
+    files: tuple[DataFile, ...] = ()
+    aliases: dict[str, list[str]] = field(default_factory=dict)  # a series' names in the files
+    feeds: tuple[Feed, ...] = ()
+    sources: Sources = field(default_factory=Sources)
+    labels: dict[str, tuple[str | None, str | None]] = field(default_factory=dict)  # title, units
+
+    def file_history(self) -> list[Release]:
+        return [r for file in self.files for r in files.read_history(file, self.spec, self.aliases)]
+
+    def missing(self, history: list[Release]) -> list[str]:
+        """For each series that neither the history nor a provider has, a message saying so."""
+        have = {release.series for release in history} | {feed.series.name for feed in self.feeds}
+        absent = [name for name in self.spec.names if name not in have]
+        if not absent or not self.files:
+            return []
+        names = [name for file in self.files for name in files.series_names(file)]
+        where = ", ".join(file.file for file in self.files)
+        return [
+            f"series {name} has no values in {where}"
+            + suggestion(self.aliases[name][0], set(names) - {name})
+            for name in absent
+        ]
+
+    def history(self) -> list[Release]:
+        """From the files and the providers. Without a key, the files' values will do."""
+        history = self.file_history()
+        if missing := self.missing(history):
+            raise InputError(missing[0])
+        feeds, filed = list(self.feeds), {release.series for release in history}
+        keyless = [feed for feed in feeds if self.sources.lacks_key(feed.provider)]
+        if keyless and all(feed.series.name in filed for feed in keyless):
+            _log.warning("Warning: %s. Using the files alone", self.sources.lacks_key("fred"))
+            feeds = [feed for feed in feeds if feed not in keyless]
+        return history + self._fetch(feeds)
+
+    def history_if_any(self) -> list[Release]:
+        """From the files, and from the providers that have their keys."""
+        history = self.file_history()
+        return history + self._fetch(
+            [f for f in self.feeds if not self.sources.lacks_key(f.provider)]
+        )
+
+    def _fetch(self, feeds: list[Feed]) -> list[Release]:
+        if not feeds:
+            return []
+        from firstprint.sources.fetching import fetch_history
+
+        return fetch_history(self.sources, feeds)
+
+    def scheduled(self) -> ModelSpec:
+        """The specification, with the calendars that live at URLs fetched."""
+        series = list(self.spec.series)
+        for index, each in enumerate(series):
+            if each.calendar is not None and each.calendar.root.source is not None:
+                from firstprint.sources.fetching import fetch_calendar
+
+                series[index] = replace(
+                    each, calendar=fetch_calendar(each.calendar, self.spec.frequency)
+                )
+        return replace(self.spec, series=tuple(series))
+
+
+@dataclass(frozen=True)
+class Config:
+    models: dict[str, ModelConfig]
+    prefix: str
+    sources: Sources
+    keep_forecasts: int
+
+    @property
+    def specs(self) -> list[ModelSpec]:
+        return [model.spec for model in self.models.values()]
+
+    @property
+    def feeds(self) -> list[Feed]:
+        return list(
+            {f.series.name: f for model in self.models.values() for f in model.feeds}.values()
+        )
+
+    def select(self, name: str | None) -> list[ModelConfig]:
+        """One model by name, or all of them."""
+        if name is None:
+            return list(self.models.values())
+        if name not in self.models:
+            raise InputError(f"unknown model {quoted(name)}{suggestion(name, self.models)}")
+        return [self.models[name]]

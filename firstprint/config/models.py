@@ -1,0 +1,197 @@
+"""The ``[models.NAME]`` tables."""
+
+from dataclasses import dataclass
+from math import inf
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+from msgspec.structs import replace
+
+from firstprint import limits
+from firstprint.calendars.periods import Frequency, FrequencyName, Weekday
+from firstprint.calendars.rules import Calendar
+from firstprint.calendars.schedule import Override
+from firstprint.config.calendars import Calendars, read_overrides
+from firstprint.config.loaded import ModelConfig
+from firstprint.config.tables import read_table
+from firstprint.errors import InputError
+from firstprint.forecasting.transforms import Transform
+from firstprint.handlers.spec import Estimator, IntervalMethod, ModelSpec, SeriesSpec
+from firstprint.handlers.topics import check_name
+from firstprint.sources.files import DataFile, first_weekday
+from firstprint.sources.settings import Feed, Sources
+
+_Identifier = Annotated[str, Meta(pattern=r"\A[A-Za-z0-9_#.-]{1,64}\Z")]
+_Text = Annotated[str, Meta(max_length=200)]
+# A release belongs to a series, not to a model, so these hold in every model of the series.
+_SHARED = ("calendar", "fred", "bls", "title", "units")
+
+
+class _SeriesTable(Struct):
+    transform: Transform = "none"
+    min: float | None = None
+    max: float | None = None
+    column: str | None = None
+    calendar: str | None = None
+    fred: _Identifier | None = None
+    bls: _Identifier | None = None
+    title: _Text | None = None
+    units: _Text | None = None
+
+
+class _ModelTable(Struct):
+    frequency: FrequencyName
+    series: dict[str, Any]
+    history: str | dict[str, Any] | list[str | dict[str, Any]] = []
+    lags: Annotated[int, Meta(ge=1, le=limits.LAGS)] | Literal["bic"] | None = None
+    horizon: Annotated[int, Meta(ge=1, le=limits.HORIZON)] = 3
+    estimator: Estimator = "robust"
+    use_consensus: bool = False
+    intervals: IntervalMethod | None = None
+    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 0
+    week_ends: Weekday | None = None
+
+
+@dataclass
+class _Draft:
+    name: str
+    table: _ModelTable
+    series: dict[str, _SeriesTable]
+    files: tuple[DataFile, ...]
+
+    @property
+    def aliases(self) -> dict[str, list[str]]:
+        return {
+            name: [each.column] if each.column else [name, *filter(None, (each.fred, each.bls))]
+            for name, each in self.series.items()
+        }
+
+
+def read_models(
+    tables: dict[str, Any],
+    folder: Path,
+    calendars: Calendars,
+    overrides: list[Any],
+    sources: Sources,
+) -> dict[str, ModelConfig]:
+    drafts = [_draft(name, table, folder) for name, table in tables.items()]
+    _share(drafts)
+    known: dict[str, tuple[Frequency, Calendar | None]] = {}
+    frequencies = {draft.name: _frequency(draft) for draft in drafts}
+    first_user: dict[str, str] = {}
+    for draft in drafts:
+        frequency = frequencies[draft.name]
+        for name, each in draft.series.items():
+            other = first_user.setdefault(name, draft.name)
+            if frequencies[other] != frequency:
+                raise InputError(
+                    f"series {name} is {frequencies[other]} in model {other} but {frequency} in "
+                    f"model {draft.name}; rename one of them"
+                )
+            known[name] = (
+                frequency,
+                calendars.get(each.calendar, frequency) if each.calendar else None,
+            )
+    overridden = read_overrides(overrides, known)
+    return {d.name: _model(d, frequencies[d.name], known, overridden, sources) for d in drafts}
+
+
+def _draft(name: str, data: object, folder: Path) -> _Draft:
+    check_name(name, "model")
+    table = read_table(data, _ModelTable, f"models.{name}")
+    series = {key: _series(name, key, value) for key, value in table.series.items()}
+    if not 1 <= len(series) <= limits.SERIES_PER_MODEL:
+        raise InputError(
+            f"model {name} has {len(series)} series; a model has 1 to {limits.SERIES_PER_MODEL}"
+        )
+    if len(series) * table.horizon > limits.FORECAST_CELLS:
+        raise InputError(
+            f"model {name}: series times horizon is over the limit of {limits.FORECAST_CELLS}"
+        )
+    entries = table.history if isinstance(table.history, list) else [table.history]
+    files = (
+        DataFile(entry)
+        if isinstance(entry, str)
+        else read_table(entry, DataFile, f"models.{name}.history")
+        for entry in entries
+    )
+    return _Draft(name, table, series, tuple(replace(f, file=str(folder / f.file)) for f in files))
+
+
+def _series(model: str, name: str, data: object) -> _SeriesTable:
+    check_name(name, "series")
+    where = f"models.{model}.series.{name}"
+    table = read_table(data, _SeriesTable, where)
+    if not (-inf if table.min is None else table.min) < (inf if table.max is None else table.max):
+        raise InputError(f"min must be less than max in [{where}]")
+    return table
+
+
+def _share(drafts: list[_Draft]) -> None:
+    given: dict[tuple[str, str], tuple[str, str]] = {}
+    for draft in drafts:
+        for name, table in draft.series.items():
+            for key in _SHARED:
+                if (value := getattr(table, key)) is None:
+                    continue
+                model, first = given.setdefault((name, key), (draft.name, value))
+                if first != value:
+                    raise InputError(
+                        f"series {name} has one {key} in model {model} and another in model "
+                        f"{draft.name}; give it once"
+                    )
+    for draft in drafts:
+        for name, table in draft.series.items():
+            for key in _SHARED:
+                setattr(table, key, given.get((name, key), ("", None))[1])
+            if table.fred and table.bls:
+                raise InputError(f"series {name} names both fred and bls; keep one")
+
+
+def _frequency(draft: _Draft) -> Frequency:
+    if draft.table.frequency != "weekly":
+        return Frequency(draft.table.frequency)
+    names = [alias for aliases in draft.aliases.values() for alias in aliases]
+    days = (first_weekday(file, names) for file in draft.files)
+    week_ends = draft.table.week_ends or next(filter(None, days), None)
+    if week_ends is None:
+        raise InputError(
+            f"model {draft.name} is weekly and has no history to learn from; add week_ends = "
+            '"saturday" or whichever day its weeks end on'
+        )
+    return Frequency("weekly", week_ends)
+
+
+def _model(
+    draft: _Draft,
+    frequency: Frequency,
+    known: dict[str, tuple[Frequency, Calendar | None]],
+    overrides: dict[str, dict[int, Override]],
+    sources: Sources,
+) -> ModelConfig:
+    table, series, feeds = draft.table, [], []
+    for name, each in draft.series.items():
+        overridden = tuple(overrides[name].items())
+        series.append(
+            SeriesSpec(name, each.transform, each.min, each.max, known[name][1], overridden)
+        )
+        if each.fred:
+            feeds.append(Feed("fred", each.fred, series[-1], frequency))
+        elif each.bls:
+            if frequency.name not in ("monthly", "quarterly"):
+                raise InputError(f"series {name} is {frequency}, and the BLS has no such series")
+            feeds.append(Feed("bls", each.bls, series[-1], frequency))
+    spec = ModelSpec(
+        name=draft.name,
+        frequency=frequency,
+        series=tuple(series),
+        lags=table.lags,
+        horizon=table.horizon,
+        estimator=table.estimator,
+        use_consensus=table.use_consensus,
+        intervals=table.intervals or ("calibrated" if table.estimator == "robust" else "analytic"),
+        seed=table.seed,
+    )
+    labels = {name: (each.title, each.units) for name, each in draft.series.items()}
+    return ModelConfig(spec, draft.files, draft.aliases, tuple(feeds), sources, labels)

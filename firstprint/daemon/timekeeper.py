@@ -1,0 +1,111 @@
+"""Keeps each series' calendar message true as time passes.
+
+A status is always worked out from the clock and the data. Timers only say when to look again, so
+downtime or a late timer cannot leave a wrong one.
+"""
+
+import asyncio
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from datetime import UTC, datetime
+
+import msgspec
+from apscheduler.schedulers.asyncio import AsyncIOScheduler
+
+from firstprint.daemon.metrics import Metrics
+from firstprint.daemon.publisher import Publisher
+from firstprint.handlers.agenda import calendar_message
+from firstprint.handlers.facts import Facts
+from firstprint.handlers.messages import CalendarMessage
+from firstprint.handlers.spec import ModelSpec
+from firstprint.handlers.topics import Topics
+from firstprint.state.connection import FAILURES
+from firstprint.state.notes import Notes
+
+_SWEEP_SECONDS = 30  # in case the wall clock jumps, or the machine sleeps
+
+
+class Timekeeper:
+    def __init__(
+        self,
+        specs: list[ModelSpec],
+        topics: Topics,
+        publisher: Publisher,
+        notes: Notes,
+        clock: Callable[[], datetime],
+    ) -> None:
+        self._topics, self._publisher, self._notes, self._clock = topics, publisher, notes, clock
+        # A series' first model speaks for it.
+        speakers = {series: spec.name for spec in reversed(specs) for series in spec.names}
+        self._columns = {
+            spec.name: [i for i, series in enumerate(spec.names) if speakers[series] == spec.name]
+            for spec in specs
+        }
+        self._facts: dict[str, Facts] = {}
+        self._messages: dict[str, CalendarMessage] = {}
+        self._stale: set[str] = set()
+        self._unsaved: set[str] = set()
+        self._wake = asyncio.Event()
+        self._timers = AsyncIOScheduler(
+            timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True}
+        )
+
+    def follow(self, facts: Facts) -> None:
+        """A model's data have changed."""
+        name = facts.spec.name
+        if self._columns[name]:
+            self._facts[name] = facts
+            self._stale.add(name)
+            self._wake.set()
+
+    async def run(self) -> None:
+        self._timers.add_job(self._look_again, "interval", seconds=_SWEEP_SECONDS)
+        self._timers.start()
+        try:
+            while True:
+                await self._wake.wait()
+                self._wake.clear()
+                while self._stale:
+                    self._refresh(self._stale.pop())
+                saving = {name: self._messages[name] for name in self._unsaved}
+                with suppress(*FAILURES):
+                    await self._notes.write("calendar", saving)
+                    self._unsaved.clear()
+        finally:
+            self._timers.shutdown(wait=False)
+
+    def register(self, metrics: Metrics) -> None:
+        def overdue() -> Iterator[tuple[tuple[str, ...], float]]:
+            for name, each in self._messages.items():
+                late = each.due_at if each.status == "overdue" else None
+                yield (name,), (self._clock() - late).total_seconds() if late else 0.0
+
+        def due() -> Iterator[tuple[tuple[str, ...], float]]:
+            return (((n,), m.due_at.timestamp()) for n, m in self._messages.items() if m.due_at)
+
+        text = "How long ago an overdue release was due; otherwise 0."
+        metrics.gauge("release_overdue_seconds", text, ["series"], overdue)
+        metrics.gauge("release_due_timestamp_seconds", "When the next is due.", ["series"], due)
+
+    async def _look_again(self, *models: str) -> None:
+        self._stale.update(models or self._facts)
+        self._wake.set()
+
+    def _refresh(self, model: str) -> None:
+        facts, now, turns = self._facts[model], self._clock(), []
+        for column in self._columns[model]:
+            schedule, name = facts.schedules[column], facts.spec.series[column].name
+            if schedule.is_empty and name not in self._messages:
+                continue
+            message = calendar_message(facts, column, now)
+            if message != self._messages.get(name):
+                self._messages[name] = message
+                self._unsaved.add(name)
+                self._publisher.retain(self._topics.calendar(name), msgspec.json.encode(message))
+            if message.due_at is not None:
+                turns += [t for t in (message.due_at, message.due_at + schedule.grace) if t > now]
+        if turns:
+            self._timers.add_job(
+                self._look_again, "date", [model], id=model, replace_existing=True,
+                run_date=datetime.now(UTC) + (min(turns) - now),
+            )  # fmt: skip

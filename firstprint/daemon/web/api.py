@@ -1,0 +1,185 @@
+"""The routes under ``/api``."""
+
+import csv
+import io
+from collections.abc import Callable
+from datetime import datetime
+
+import msgspec
+from aiohttp import web
+
+from firstprint import limits
+from firstprint.config import Config
+from firstprint.daemon.board import Board
+from firstprint.daemon.web.replicas import Replicas
+from firstprint.errors import InputError, ServiceError, quoted, suggestion
+from firstprint.handlers.events import parse_time
+from firstprint.handlers.messages import ForecastMessage
+from firstprint.handlers.publication import forecast_messages
+from firstprint.handlers.spec import ModelSpec
+from firstprint.handlers.supposing import as_update, parse_given
+from firstprint.handlers.validation import Gate
+from firstprint.state.notes import Notes
+from firstprint.state.snapshots import Snapshots
+
+_MESSAGE = msgspec.json.Decoder(ForecastMessage)
+_WAITING_WHAT_IFS = 8
+_COLUMNS = [
+    "model", "series", "seq", "issued_at", "period", "due_at", "mean", "msfe", "msfe_shock",
+    "msfe_estimation", "lower_68", "upper_68", "lower_90", "upper_90", "lower_99", "upper_99",
+    "level", "ordinary_mean", "ordinary_msfe", "consensus", "change",
+]  # fmt: skip
+
+
+class _Summary(msgspec.Struct):
+    """Enough of a message to tell whether it is wanted."""
+
+    class Forecast(msgspec.Struct):
+        period: str
+
+    issued_at: datetime
+    forecasts: list[Forecast]
+
+
+class Api:
+    def __init__(
+        self,
+        config: Config,
+        board: Board,
+        snapshots: Snapshots,
+        notes: Notes,
+        replicas: Replicas,
+        clock: Callable[[], datetime],
+    ) -> None:
+        self._config, self._board, self._snapshots = config, board, snapshots
+        self._notes, self._replicas, self._clock = notes, replicas, clock
+        self._what_ifs = 0
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.get("/api/forecasts", self._forecasts),
+            web.get("/api/history", self._history_json),
+            web.get("/api/history.csv", self._history_csv),
+            web.get("/api/what-if", self._what_if),
+            web.get("/api/rejections", self._rejections),
+        ]
+
+    async def _forecasts(self, request: web.Request) -> web.Response:
+        messages: list[bytes] = []
+        for model in self._config.select(request.query.get("model")):
+            name = model.spec.name
+            if issue := self._board.issue(name) or await self._snapshots.issue(name):
+                messages += issue.forecasts.values()
+        return _json(b"[%b]" % b",".join(messages))
+
+    async def _history_json(self, request: web.Request) -> web.Response:
+        messages = await self._history(request)
+        return _json(await self._replicas.compute(lambda: msgspec.json.encode(messages)))
+
+    async def _history_csv(self, request: web.Request) -> web.Response:
+        messages = await self._history(request)
+        headers = {"Content-Disposition": 'attachment; filename="forecasts.csv"'}
+        text = await self._replicas.compute(lambda: _as_csv(messages))
+        return web.Response(text=text, content_type="text/csv", headers=headers)
+
+    async def _history(self, request: web.Request) -> list[ForecastMessage]:
+        """The newest ``limit`` updates that match, oldest first."""
+        query, spec = request.query, self._spec(request)
+        known = ("model", "series", "period", "before", "before_seq", "limit")
+        for key in query.keys() - set(known):
+            raise InputError(f"unknown parameter {quoted(key)}{suggestion(key, known)}")
+        series, period = query.get("series"), query.get("period")
+        if series is not None and series not in spec.names:
+            raise InputError(f"unknown series {quoted(series)}{suggestion(series, spec.names)}")
+        if period is not None:
+            spec.frequency.parse(period)
+        before = parse_time(query["before"]) if "before" in query else None
+        below = _count(request, "before_seq", 2**62)
+        limit = _count(request, "limit", limits.HISTORY_UPDATES) or 200
+        found: list[list[bytes]] = []
+        size = 0
+        async for raws in self._snapshots.newest_first(spec.name, series, below):
+            if wanted := [raw for raw in raws if _matches(raw, period, before)]:
+                found.append(wanted)
+                size += sum(map(len, wanted))
+            if len(found) == limit or size > limits.HISTORY_BYTES:
+                break
+
+        def decode() -> list[ForecastMessage]:
+            messages = [_MESSAGE.decode(raw) for raws in reversed(found) for raw in raws]
+            for each in messages:
+                each.forecasts = [f for f in each.forecasts if period in (None, f.period)]
+            return messages
+
+        return await self._replicas.compute(decode)
+
+    async def _what_if(self, request: web.Request) -> web.Response:
+        spec, now = self._spec(request), self._clock()
+        supposed = [parse_given(text) for text in request.query.getall("given", [])]
+        if not supposed:
+            raise InputError("add a parameter like given=adp:2026-11=42")
+        if self._what_ifs >= _WAITING_WHAT_IFS:
+            raise ServiceError("too many what-ifs are waiting; try again shortly")
+
+        def work() -> bytes:
+            gate, panel, label = Gate([spec]), replica.model.panel, spec.frequency.label
+            if panel.oldest is not None and panel.frontier is not None:
+                gate.widen(spec.names[0], (label(panel.oldest), label(panel.frontier)))
+            gate.check(supposed, now)
+            twin = replica.model.copy()
+            explanation = twin.apply(as_update(supposed))
+            twin.seq = replica.model.seq
+            return msgspec.json.encode(forecast_messages(twin, now, explanation))
+
+        self._what_ifs += 1
+        try:
+            replica = await self._replicas.get(spec.name)
+            return _json(await self._replicas.compute(work))
+        finally:
+            self._what_ifs -= 1
+
+    async def _rejections(self, _: web.Request) -> web.Response:
+        return _json(await self._notes.rejections())
+
+    def _spec(self, request: web.Request) -> ModelSpec:
+        chosen = self._config.select(request.query.get("model"))
+        if len(chosen) > 1:
+            raise InputError(f"add the parameter model{suggestion('', self._config.models)}")
+        return chosen[0].spec
+
+
+def _json(body: bytes) -> web.Response:
+    return web.Response(body=body, content_type="application/json")
+
+
+def _count(request: web.Request, name: str, most: int) -> int | None:
+    if (text := request.query.get(name)) is None:
+        return None
+    if not (text.isascii() and text.isdigit() and len(text) < 20 and 1 <= int(text) <= most):
+        raise InputError(f"{name} must be a whole number from 1 to {most}")
+    return int(text)
+
+
+def _matches(raw: bytes, period: str | None, before: datetime | None) -> bool:
+    if period is not None and period.encode() not in raw:
+        return False
+    summary = msgspec.json.decode(raw, type=_Summary)
+    in_time = before is None or summary.issued_at < before
+    return in_time and (period is None or any(f.period == period for f in summary.forecasts))
+
+
+def _as_csv(messages: list[ForecastMessage]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(_COLUMNS)
+    for message in messages:
+        # A spreadsheet would read a name that starts with "-" as a formula.
+        names = ["'" * name.startswith("-") + name for name in (message.model, message.series)]
+        for f in message.forecasts:
+            writer.writerow([
+                *names, message.seq, message.issued_at.isoformat(), f.period,
+                f.due_at and f.due_at.isoformat(), f.mean, f.msfe, f.msfe_shock, f.msfe_estimation,
+                *(bound for bounds in f.intervals.values() for bound in bounds), f.level.median,
+                f.ordinary.mean, f.ordinary.msfe, f.consensus, f.change and f.change.total,
+            ])  # fmt: skip
+    return text.getvalue()

@@ -1,0 +1,106 @@
+"""The page's files and its stream of events.
+
+Each browser is sent the newest state when it is ready for more. Nothing is queued for it, so a
+slow one holds up only itself.
+"""
+
+import asyncio
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+
+import msgspec
+from aiohttp import web
+
+from firstprint import limits
+from firstprint.config import Config
+from firstprint.daemon.web.replicas import Replicas
+from firstprint.errors import ServiceError
+from firstprint.state.connection import FAILURES
+from firstprint.state.notes import Notes
+
+_STATIC = Path(__file__).parents[2] / "static"
+_LOOK, _PULSE, _PATIENCE = 0.2, 2.0, 30.0
+
+
+class Page:
+    def __init__(
+        self,
+        config: Config,
+        replicas: Replicas,
+        notes: Notes,
+        waiting_for: Callable[[], list[str]],
+        clock: Callable[[], datetime],
+    ) -> None:
+        self._config, self._replicas, self._notes = config, replicas, notes
+        self._waiting_for, self._clock = waiting_for, clock
+        self._browsers = 0
+        self._rejections, self._rejections_at = b"[]", 0.0
+
+    def routes(self) -> list[web.AbstractRouteDef]:
+        return [
+            web.get("/", self._index),
+            web.get("/page/events", self._events, allow_head=False),
+            web.static("/static", _STATIC),
+        ]
+
+    async def _index(self, _: web.Request) -> web.FileResponse:
+        return web.FileResponse(_STATIC / "index.html")
+
+    async def _events(self, request: web.Request) -> web.StreamResponse:
+        if self._browsers >= limits.BROWSERS:
+            raise ServiceError(f"{limits.BROWSERS} browsers are already connected")
+        name = request.query.get("model", "")
+        if name not in self._config.models:
+            name = next(iter(self._config.models))
+        headers = {"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"}
+        response = web.StreamResponse(headers=headers)
+
+        async def send(event: str, data: bytes) -> None:
+            async with asyncio.timeout(_PATIENCE):
+                await response.write(b"event: %b\ndata: %b\n\n" % (event.encode(), data))
+
+        async def pulse() -> None:
+            waiting, sent_at = None, 0.0
+            while True:
+                if (now := self._waiting_for()) != waiting or time.monotonic() - sent_at > _PULSE:
+                    waiting, sent_at = now, time.monotonic()
+                    await send(
+                        "pulse", msgspec.json.encode({"now": self._clock(), "waiting_for": now})
+                    )
+                await asyncio.sleep(_LOOK)
+
+        async def content() -> None:
+            view = rejections = None
+            while True:
+                with suppress(ServiceError):
+                    if (replica := await self._replicas.get(name, _LOOK)).view is not view:
+                        # The clock first: the page works out statuses from it.
+                        state = {"now": self._clock(), "waiting_for": self._waiting_for()}
+                        await send("pulse", msgspec.json.encode(state))
+                        await send("view", view := replica.view)
+                if (latest := await self._recent_rejections()) != rejections:
+                    await send("rejections", rejections := latest)
+                await asyncio.sleep(_LOOK)
+
+        self._browsers += 1
+        try:
+            await response.prepare(request)
+            async with asyncio.TaskGroup() as group:
+                group.create_task(pulse())
+                group.create_task(content())
+        except* (ConnectionError, TimeoutError):
+            if request.transport is not None:
+                request.transport.abort()
+        finally:
+            self._browsers -= 1
+        return response
+
+    async def _recent_rejections(self) -> bytes:
+        if time.monotonic() - self._rejections_at > 2 * _LOOK:
+            self._rejections_at = time.monotonic()
+            with suppress(*FAILURES):
+                self._rejections = await self._notes.rejections()
+        return self._rejections

@@ -1,0 +1,81 @@
+"""Read-only copies of models, from their snapshots.
+
+The page and the what-if box work on these, in one worker thread. So they never touch a model that
+is being updated, cost the same for any number of browsers, and work for another daemon's models.
+"""
+
+import asyncio
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TypeVar
+
+import msgspec
+
+from firstprint.config import Config
+from firstprint.daemon.board import Issue
+from firstprint.daemon.served import Served
+from firstprint.daemon.web.view import view_of
+from firstprint.errors import ServiceError
+from firstprint.handlers.model import Model
+from firstprint.state import codec
+from firstprint.state.connection import FAILURES
+from firstprint.state.log import Log
+from firstprint.state.snapshots import Snapshots
+
+_T = TypeVar("_T")
+_MOST_REPLICAS = 32
+
+
+@dataclass
+class Replica:
+    revision: bytes
+    model: Model
+    issue: Issue
+    view: bytes
+    checked_at: float = 0.0
+
+
+class Replicas:
+    def __init__(self, config: Config, log: Log, snapshots: Snapshots) -> None:
+        self._config, self._log, self._snapshots = config, log, snapshots
+        self._cache: dict[str, Replica] = {}
+        self._turn = asyncio.Lock()
+        self._worker = ThreadPoolExecutor(1)
+
+    async def compute(self, work: Callable[[], _T]) -> _T:
+        return await asyncio.get_running_loop().run_in_executor(self._worker, work)
+
+    async def get(self, name: str, max_age: float = 0.0) -> Replica:
+        """The newest there is: while Redis is away, the last one seen."""
+        async with self._turn:
+            replica = self._cache.get(name)
+            if replica is None or time.monotonic() - replica.checked_at >= max_age:
+                with suppress(*FAILURES):
+                    async with asyncio.timeout(3):
+                        revision = await self._snapshots.revision(name)
+                    if replica is None or replica.revision != revision:
+                        replica = await self._load(name) or replica
+                if replica is None:
+                    raise ServiceError(f"model {name} is not loaded yet; try again shortly")
+                replica.checked_at = time.monotonic()
+            self._cache.pop(name, None)
+            self._cache[name] = replica
+            if len(self._cache) > _MOST_REPLICAS:
+                del self._cache[next(iter(self._cache))]
+            return replica
+
+    async def _load(self, name: str) -> Replica | None:
+        spec, fields = self._config.models[name].spec, await self._snapshots.load(name)
+        fingerprint = codec.fingerprint(spec, await self._log.seed_digest(name))
+        published = await self._snapshots.issue(name, codec.seq_of(fields))
+
+        def decode() -> Replica | None:
+            if (served := Served.from_snapshot(spec, fingerprint, fields, published)) is None:
+                return None
+            view = msgspec.json.encode(view_of(self._config, served.model, served.issue))
+            return Replica(fields["revision"], served.model, served.issue, view)
+
+        return await self.compute(decode)

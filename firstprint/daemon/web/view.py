@@ -1,0 +1,87 @@
+"""What the page shows of one model. This is the page's own format, not a public one."""
+
+import math
+from typing import Literal
+
+from msgspec import Raw, Struct
+
+from firstprint.config import Config
+from firstprint.daemon.board import Issue
+from firstprint.handlers.model import Model
+
+_PAST_PERIODS, _SETTLED_COLUMNS, _MOST_COLUMNS = 24, 2, 40
+
+
+class _Cell(Struct):
+    period: str
+    status: Literal["released", "cancelled", "awaited", "missing"]
+    due_at: object
+    value: float  # NaN is sent as null
+    published: float | None
+    consensus: float
+
+
+class _Series(Struct):
+    name: str
+    title: str | None
+    units: str | None
+    transform: str
+    grace_seconds: float
+    cells: list[_Cell]
+    past: dict[str, float]
+    message: Raw
+
+
+class View(Struct):
+    models: list[str]
+    state: Raw
+    periods: list[str]
+    series: list[_Series]
+
+
+def view_of(config: Config, model: Model, issue: Issue) -> View:
+    spec, periods = model.spec, _periods(model)
+    series = []
+    for column, each in enumerate(spec.series):
+        newest = model.panel.newest[column]
+        past = () if newest is None else range(newest + 1 - _PAST_PERIODS, newest + 1)
+        series.append(
+            _Series(
+                each.name,
+                *config.models[spec.name].labels[each.name],
+                each.transform,
+                model.facts.schedules[column].grace.total_seconds(),
+                [_cell(model, column, period) for period in periods],
+                {spec.frequency.label(p): model.panel.value(column, p) for p in past},
+                Raw(issue.forecasts[each.name]),
+            )
+        )
+    labels = [spec.frequency.label(period) for period in periods]
+    return View(list(config.models), Raw(issue.state), labels, series)
+
+
+def _periods(model: Model) -> range:
+    if (frontier := model.panel.frontier) is None:
+        return range(0)
+    awaited = [period for _, period in model.outlook.awaited] if model.outlook else []
+    last = max(awaited, default=frontier + 1)
+    first = min([*awaited, frontier + 1]) - _SETTLED_COLUMNS
+    first = max(first, frontier + 1 - _MOST_COLUMNS // 2)
+    return range(first, min(last + 1, first + _MOST_COLUMNS))
+
+
+def _cell(model: Model, column: int, period: int) -> _Cell:
+    facts, known = model.facts, model.cells[column].get(period)
+    cell = _Cell(
+        model.spec.frequency.label(period), "awaited", facts.schedules[column].due_at(period),
+        model.panel.value(column, period), known.value if known else None,
+        facts.consensus.value(column, period),
+    )  # fmt: skip
+    if cell.published is not None:
+        cell.status = "released"
+    elif facts.is_cancelled(column, period):
+        cell.status = "cancelled"
+    elif period < (model.panel.newest[column] or -math.inf):
+        forecast = model.outlook is not None and model.outlook.row((column, period)) is not None
+        cell.status = "awaited" if forecast else "missing"
+    return cell

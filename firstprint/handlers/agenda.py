@@ -1,0 +1,93 @@
+"""What a model is waiting for: statuses of releases, and what each will do for the forecasts."""
+
+from datetime import datetime
+
+import numpy as np
+
+from firstprint import limits
+from firstprint.errors import FitError
+from firstprint.handlers.edge import Place
+from firstprint.handlers.facts import Facts
+from firstprint.handlers.messages import Awaited, CalendarMessage, Forecast, MsfeAfter, Scheduled
+from firstprint.handlers.model import Model
+from firstprint.handlers.outlook import Outlook
+
+_SEARCH = 400  # periods to look through for one that has a date
+
+
+def scheduled(facts: Facts, column: int, period: int, now: datetime) -> Scheduled:
+    schedule, cell = facts.schedules[column], facts.cells[column].get(period)
+    due_at = schedule.due_at(period)
+    status = schedule.timing(due_at, now)
+    if cell is not None and cell.value is not None:
+        status = "released"
+    elif facts.is_cancelled(column, period):
+        status = "cancelled"
+    return Scheduled(
+        facts.spec.series[column].name, facts.spec.frequency.label(period), due_at, status
+    )
+
+
+def next_period(facts: Facts, column: int, now: datetime) -> int:
+    """The awaited period after the series' newest value that is due first."""
+    schedule, frequency = facts.schedules[column], facts.spec.frequency
+    newest, floor = facts.panel.newest[column], None
+    if newest is None:  # with no data, what was due long ago is not late
+        newest, floor = (
+            frequency.containing(now.date()) - frequency.per_year,
+            now - 96 * schedule.grace,
+        )
+    awaited = (p for p in range(newest + 1, newest + _SEARCH) if not facts.is_cancelled(column, p))
+    dated: list[tuple[datetime, int]] = []
+    first = None
+    for period in awaited:
+        first = period if first is None else first
+        if (due_at := schedule.due_at(period)) and (floor is None or due_at >= floor):
+            dated.append((due_at, period))
+        if len(dated) == 3:  # a postponed release can be overtaken
+            break
+    if dated:
+        return min(dated)[1]
+    return first if first is not None and floor is None else frequency.containing(now.date())
+
+
+def calendar_message(facts: Facts, column: int, now: datetime) -> CalendarMessage:
+    period = next_period(facts, column, now)
+    coming, previous = (
+        scheduled(facts, column, period, now),
+        scheduled(facts, column, period - 1, now),
+    )
+    settled = previous.status in ("released", "cancelled")
+    return CalendarMessage(
+        coming.series, coming.period, coming.due_at, coming.status, previous if settled else None
+    )
+
+
+def add_schedule(model: Model, outlook: Outlook, forecasts: list[Forecast]) -> None:
+    """Give each forecast its due time, and its MSFE after each release due before that."""
+    moments: dict[datetime, list[Place]] = {}
+    for (column, period), forecast in zip(outlook.awaited, forecasts, strict=True):
+        forecast.due_at = model.facts.schedules[column].due_at(period)
+        if forecast.due_at is not None:
+            moments.setdefault(forecast.due_at, []).append((column, period))
+    times = sorted(moments)[: limits.MOMENTS_AHEAD]
+    if not times:
+        return
+    coming = [outlook.edge.level_cell(*place) for moment in times for place in moments[moment]]
+    try:
+        reductions = outlook.posterior.variance_reductions(
+            np.array(coming), np.array(outlook.cells)
+        )
+    except FitError:
+        return
+    names, label = model.spec.names, model.spec.frequency.label
+    releases = [[Awaited(names[c], label(period)) for c, period in moments[t]] for t in times]
+    ends = np.cumsum([len(each) for each in releases]) - 1
+    for forecast, falls in zip(forecasts, reductions[ends].T.tolist(), strict=True):
+        # The estimation term is taken to shrink with the shock term.
+        ratio = forecast.msfe / forecast.msfe_shock if forecast.msfe_shock else 1.0
+        for moment, together, fall in zip(times, releases, falls, strict=True):
+            if forecast.due_at is not None and moment >= forecast.due_at:
+                break
+            shock = max(forecast.msfe_shock - fall, 0.0)
+            forecast.msfe_after.append(MsfeAfter(moment, together, shock * ratio, shock))

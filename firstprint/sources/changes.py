@@ -1,0 +1,63 @@
+"""A provider's observations, turned into the releases that are news. No I/O."""
+
+from datetime import UTC, date, datetime, time
+from itertools import pairwise
+
+from msgspec import Struct
+
+from firstprint.errors import InputError
+from firstprint.handlers.events import Kind, Release
+from firstprint.sources.replies import Observation
+from firstprint.sources.settings import Feed
+
+
+class Known(Struct):
+    """What a feed has already reported: each period's latest value, None if it is unavailable."""
+
+    values: dict[str, float | None] = {}
+    vintage: date | None = None
+
+
+def changes(feed: Feed, known: Known, found: list[Observation]) -> tuple[list[Release], Known]:
+    """The new and changed values, oldest vintage first, and what is known after them.
+
+    FRED repeats every value at the edge of a requested window, so only a difference is a release.
+    """
+    frequency, name = feed.frequency, feed.series.name
+    if frequency.name == "daily":
+        found = [each for each in found if each.day.weekday() < 5]
+    _require_frequency(feed, sorted({each.day for each in found}))
+    values, releases = dict(known.values), []
+    begun = min((label for label, value in values.items() if value is not None), default=None)
+    for each in sorted(found, key=lambda each: (each.vintage or date.min, each.day)):
+        label = frequency.label(frequency.containing(each.day))
+        if label in values and values[label] == each.value:
+            continue
+        kind: Kind = "actual"
+        if each.value is not None:
+            begun = min(begun or label, label)
+        elif values.get(label) is not None:
+            kind = "retract"
+        elif begun is None or label < begun:
+            continue
+        else:
+            kind = "cancel"
+        values[label] = each.value
+        moment = datetime.combine(each.vintage, time(), UTC) if each.vintage else None
+        releases.append(Release(name, label, each.value, moment, kind))
+    vintages = [day for day in (known.vintage, *(each.vintage for each in found)) if day]
+    return releases, Known(values, max(vintages, default=None))
+
+
+def _require_frequency(feed: Feed, days: list[date]) -> None:
+    periods = [feed.frequency.containing(day) for day in days]
+    gaps = sorted(later - earlier for earlier, later in pairwise(periods))
+    weekly = feed.frequency.name == "weekly"
+    misaligned = weekly and any(
+        feed.frequency.last_day(p) != d for p, d in zip(periods, days, strict=True)
+    )
+    if misaligned or (gaps and gaps[0] == 0) or (len(gaps) > 3 and gaps[0] > 1):
+        raise InputError(
+            f"{feed.id} is not {feed.frequency}: it has values for "
+            f"{', '.join(map(str, days[-3:]))}; change the model's frequency or the id"
+        )

@@ -1,0 +1,136 @@
+"""The one reader of data files: bytes to a grid, a grid to a layout, and its cells to releases."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
+from pathlib import Path
+
+from firstprint.calendars.periods import FrequencyName, Weekday
+from firstprint.errors import InputError, quoted
+from firstprint.handlers.events import Release
+from firstprint.handlers.spec import ModelSpec, SeriesSpec
+from firstprint.sources.files.grid import DataFile, Grid, read_grids
+from firstprint.sources.files.layout import UNNAMED, Layout, find_layout
+from firstprint.sources.files.series import FileSeries
+
+__all__ = [
+    "DataFile", "each_series", "first_weekday", "read_history", "read_releases", "series_names",
+]  # fmt: skip
+
+
+def read_history(
+    source: Path | DataFile, spec: ModelSpec, aliases: Mapping[str, Sequence[str]] | None = None
+) -> list[Release]:
+    """The releases of a model's series. ``aliases`` are their names in the file, best first."""
+    file, releases = _Opened(source), []
+    wanted = {name: (aliases or {}).get(name, [name]) for name in spec.names}
+    claimed = {alias for each in wanted.values() for alias in each}
+    for series in spec.series:
+        names = wanted[series.name]
+        if len(spec.series) == 1 and file.is_unnamed:
+            names = file.names
+        if found := file.find(names, claimed):
+            releases += found.releases(series, spec.frequency)
+    return releases
+
+
+def series_names(source: Path | DataFile) -> list[str]:
+    return _Opened(source).names
+
+
+def first_weekday(source: Path | DataFile, names: Sequence[str]) -> Weekday | None:
+    """The day of the week of the first period of the first of these series that the file has."""
+    file = _Opened(source)
+    found = (file.find([name]) for name in (file.names if file.is_unnamed else names))
+    frequencies = (each.frequency("weekly") for each in found if each)
+    return next((each.week_ends for each in frequencies if each), None)
+
+
+def each_series(source: Path | DataFile) -> Iterator[tuple[str, FileSeries]]:
+    file = _Opened(source)
+    for name in file.names:
+        if found := file.find([name], set(file.names)):
+            yield name, found
+
+
+def read_releases(source: Path | DataFile, frequency: FrequencyName | None = None) -> list[Release]:
+    """All of a file's releases, each series at the frequency that it shows or at ``frequency``."""
+    releases = []
+    for name, series in each_series(source):
+        found = series.frequency(frequency)
+        if found is None and series.is_one_day:
+            found = series.frequency("weekly")  # a day and a week are both named by their date
+        if found is None and not series.is_empty:
+            raise InputError(
+                f"{_data_file(source).file}: the periods of {quoted(name)} do not show its "
+                "frequency; give --frequency"
+            )
+        releases += series.releases(SeriesSpec(name), found) if found else []
+    return releases
+
+
+def _data_file(source: Path | DataFile) -> DataFile:
+    return source if isinstance(source, DataFile) else DataFile(str(source))
+
+
+@lru_cache(maxsize=16)
+def _layout(grid: Grid) -> Layout | InputError:
+    try:
+        return find_layout(grid)
+    except InputError as error:
+        return error
+
+
+class _Opened:
+    """A file's tables. A series that the file does not name has the file's name."""
+
+    def __init__(self, source: Path | DataFile) -> None:
+        self._source = source = _data_file(source)
+        found = [_layout(grid) for grid in read_grids(source) if grid.rows]
+        self._layouts = [each for each in found if isinstance(each, Layout)]
+        # A sheet of notes has no periods. A fault in a row is one in a table.
+        faults = [each for each in found if isinstance(each, InputError)]
+        for fault in faults:
+            if not self._layouts or "no column of periods" not in str(fault):
+                raise InputError(str(fault))
+        if not self._layouts:
+            raise InputError(f"{source.file} is empty")
+        own = list(dict.fromkeys(name for layout in self._layouts for name in layout.names))
+        if source.series is not None and len(own) != 1:
+            raise InputError(
+                f"{source.file} has {len(own)} series, so `series` cannot name it; give each "
+                "series a `column` instead"
+            )
+        self.is_unnamed = own == [UNNAMED] and source.series is None
+        self._renamed = {UNNAMED: Path(source.file).stem}
+        if source.series is not None:
+            self._renamed = {own[0]: source.series}
+        self.names = [self._renamed.get(name, name) for name in own]
+
+    def find(self, aliases: Sequence[str], claimed: set[str] | None = None) -> FileSeries | None:
+        """Letter case is ignored, except that a spelling in ``claimed`` is another series'."""
+        others = (claimed or set()) - set(aliases)
+        for alias in aliases:
+            matches = [
+                (layout, names)
+                for layout in self._layouts
+                if (names := self._spellings(layout, alias, others))
+            ]
+            if len(matches) > 1:
+                raise InputError(
+                    f"{quoted(alias)} is in {matches[0][0].grid.name} and in "
+                    f"{matches[1][0].grid.name}; set the file's sheet (--sheet)"
+                )
+            if matches:
+                return FileSeries(self._source, *matches[0])
+        return None
+
+    def _spellings(self, layout: Layout, alias: str, others: set[str]) -> list[str]:
+        shown = {name: self._renamed.get(name, name) for name in layout.headings}
+        folded = " ".join(alias.casefold().split())
+        names = [
+            name
+            for name, text in shown.items()
+            if " ".join(text.casefold().split()) == folded and text not in others
+        ]
+        exact = [name for name in names if shown[name] == alias]
+        return names if layout.is_long else exact[:1] or names

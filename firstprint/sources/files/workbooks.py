@@ -1,0 +1,79 @@
+"""Excel workbooks as grids."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from datetime import date, datetime, time
+from typing import Any
+
+import openpyxl
+
+from firstprint import limits
+from firstprint.errors import InputError, quoted, suggestion
+from firstprint.sources.files.grid import Cell, DataFile, Grid, Row, clean
+
+
+def workbook_grids(source: DataFile, raw: bytes) -> list[Grid]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > limits.FILE_BYTES:
+                raise InputError(f"unpacked, it is over the limit of {limits.FILE_BYTES} bytes")
+        with warnings.catch_warnings(action="ignore"):
+            return list(_grids(source, raw))
+    except InputError as error:
+        raise InputError(f"{source.file}: {error}") from None
+    except Exception as error:  # a damaged workbook can raise anything from zip, XML or openpyxl
+        raise InputError(f"{source.file} is not a readable xlsx file: {quoted(error)}") from None
+
+
+def _grids(source: DataFile, raw: bytes) -> Iterator[Grid]:
+    book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True)
+    sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    if source.sheet is not None:
+        sheets = [s for s in book.worksheets if s.title.casefold() == source.sheet.casefold()]
+        if not sheets:
+            hint = suggestion(source.sheet, book.sheetnames)
+            raise InputError(f"there is no sheet {quoted(source.sheet)}{hint}")
+    for sheet in sheets:
+        rows, formulas = _rows(sheet)
+        if formulas:
+            results = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            rows, _ = _rows(results[sheet.title], formulas)
+        several = len(book.worksheets) > 1
+        yield Grid(f"{source.file}, sheet {quoted(sheet.title)}" if several else source.file, rows)
+
+
+def _rows(
+    sheet: Any, known: set[tuple[int, int]] | None = None
+) -> tuple[list[Row], set[tuple[int, int]]]:
+    """The rows, and the places of formulas. With those ``known``, cells hold their results."""
+    sheet.reset_dimensions()  # some programs write wrong ones
+    rows, formulas, count = [], set(), 0
+    for number, cells in enumerate(sheet.iter_rows(), start=1):
+        if (count := count + len(cells) + 1) > limits.FILE_CELLS:
+            raise InputError(f"a sheet is over the limit of {limits.FILE_CELLS} cells")
+        values = [_value(cell) for cell in cells]
+        for index, cell in enumerate(cells):
+            if cell.data_type == "f":
+                formulas.add((number, index))
+            elif known and (number, index) in known and (cell.value, cell.data_type) == (None, "n"):
+                values[index] = "a formula that was never calculated"
+        if any(value != "" for value in values):
+            rows.append((number, values))
+    return rows, formulas
+
+
+def _value(cell: Any) -> Cell:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        shown = cell.number_format
+        if "%" in shown and "%" in re.sub(r'"[^"]*"|\\.', "", shown):
+            return float(f"{value * 100:.15g}")  # as it is shown, and as CSV would have it
+        return float(value)
+    if isinstance(value, date):
+        return value if isinstance(value, datetime) else datetime.combine(value, time())
+    return clean(str(value))

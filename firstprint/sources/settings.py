@@ -1,0 +1,45 @@
+"""Where providers are, and which series they feed. Keys come only from the environment."""
+
+import os
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from firstprint.calendars.periods import Frequency
+from firstprint.handlers.spec import SeriesSpec
+
+ProviderName = Literal["fred", "bls"]
+_Url = Annotated[str, Meta(pattern=r"\Ahttps?://\S+\Z")]
+
+
+class Sources(Struct, frozen=True):
+    """The ``[sources]`` table."""
+
+    since: Annotated[int, Meta(ge=1700, le=2200)] = 1990
+    fred_url: _Url = "https://api.stlouisfed.org/fred"
+    bls_url: _Url = "https://api.bls.gov/publicAPI/v2"
+    # How long the first series of a report waits for the others.
+    settle_seconds: Annotated[float, Meta(ge=0, le=3600)] = 120
+
+    def key(self, provider: ProviderName) -> str | None:
+        return os.environ.get(f"{provider.upper()}_API_KEY", "").strip() or None
+
+    def lacks_key(self, provider: ProviderName) -> str | None:
+        """What to tell the user, if the provider cannot be used."""
+        if provider == "fred" and self.key(provider) is None:
+            return "FRED needs a key: get one at fredaccount.stlouisfed.org, and set FRED_API_KEY"
+        return None
+
+
+@dataclass(frozen=True)
+class Feed:
+    provider: ProviderName
+    id: str
+    series: SeriesSpec
+    frequency: Frequency
+
+    @property
+    def key(self) -> str:
+        """Its name in the store. A change to any part starts the feed afresh."""
+        return f"{self.provider}:{self.id}:{self.series.name}:{self.frequency}"

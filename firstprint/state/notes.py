@@ -1,0 +1,51 @@
+"""Working notes beside the log. Any of them can be lost without losing a release."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, TypeVar
+
+import msgspec
+
+from firstprint.state.connection import Script
+
+_T = TypeVar("_T")
+Book = Literal["sources", "calendar"]
+
+_TALLY = """
+local count = redis.call('INCR', KEYS[1])
+redis.call('EXPIRE', KEYS[1], 172800)
+return count
+"""
+
+
+_REJECTED = """
+redis.call('LPUSH', KEYS[1], unpack(ARGV))
+redis.call('LTRIM', KEYS[1], 0, %d)
+"""
+RECENT_REJECTIONS = 20
+
+
+class Notes:
+    def __init__(self, redis: Any, prefix: str) -> None:
+        self._redis, self._tag = redis, f"{{{prefix}:log}}"
+        self._tally: Script = redis.register_script(_TALLY)
+        self._rejected: Script = redis.register_script(_REJECTED % (RECENT_REJECTIONS - 1))
+
+    async def read(self, book: Book, names: list[str], kind: type[_T]) -> dict[str, _T]:
+        stored = await self._redis.hmget(f"{self._tag}:{book}", names) if names else []
+        found = zip(names, stored, strict=True)
+        return {name: msgspec.json.decode(raw, type=kind) for name, raw in found if raw}
+
+    async def write(self, book: Book, values: Mapping[str, object]) -> None:
+        if encoded := {name: msgspec.json.encode(value) for name, value in values.items()}:
+            await self._redis.hset(f"{self._tag}:{book}", mapping=encoded)
+
+    async def tally(self, name: str) -> int:
+        """Add one to a count that is forgotten after two days."""
+        return int(await self._tally([f"{self._tag}:tally:{name}"], []))
+
+    async def add_rejections(self, rejections: list[bytes]) -> None:
+        await self._rejected([f"{self._tag}:rejections"], rejections)
+
+    async def rejections(self) -> bytes:
+        """A JSON array, newest first."""
+        return b"[%b]" % b",".join(await self._redis.lrange(f"{self._tag}:rejections", 0, -1))

@@ -1,0 +1,97 @@
+/* Elements, numbers and times. Text only ever enters the page as text nodes. */
+
+export const byId = (id) => document.getElementById(id);
+
+/** el("p.soft", {title: "…"}, "text", child). Attributes are optional; empty children are dropped. */
+export function el(name, ...children) {
+  const [tag, ...classes] = name.split(".");
+  const node = document.createElement(tag);
+  node.classList.add(...classes.filter(Boolean));
+  if (children[0]?.constructor === Object) {
+    for (const [key, value] of Object.entries(children.shift())) {
+      if (key.startsWith("on")) node.addEventListener(key.slice(2), value);
+      else if (value != null) node.setAttribute(key, value);
+    }
+  }
+  node.append(...present(children));
+  return node;
+}
+
+const present = (children) => children.flat().filter((child) => child || child === 0);
+
+/** Replace an element's children. Keyboard focus stays on the control with the same id. */
+export function fill(id, ...children) {
+  const focused = document.activeElement?.id;
+  byId(id).replaceChildren(...present(children));
+  if (focused) byId(focused)?.focus({ preventScroll: true });
+}
+
+/** A cell is text, or a ready td. The first of each row is its heading. */
+export function table(header, rows) {
+  const cell = (value, index) =>
+    value?.tagName === "TD" ? value : index ? el("td", value) : el("th", { scope: "row" }, value);
+  const heading = (value) => (value?.tagName === "TH" ? value : el("th", { scope: "col" }, value));
+  return el(
+    "table",
+    header.length ? el("thead", el("tr", header.map(heading))) : null,
+    el("tbody", rows.map((row) => el("tr", row.map(cell)))),
+  );
+}
+
+/** Rounded to the second digit of `error`, the size of the value's uncertainty. */
+export function figure(value, error, signed = false) {
+  if (value == null) return "–";
+  const scale = error || Math.abs(value) / 100 || 1;
+  const digits = Math.max(1 - Math.floor(Math.log10(scale)), 0);
+  const options =
+    digits > 8 || Math.abs(value) >= 1e15
+      ? { notation: "scientific", maximumSignificantDigits: 3 }
+      : { minimumFractionDigits: digits, maximumFractionDigits: digits };
+  const signDisplay = signed ? "exceptZero" : "negative";
+  return value.toLocaleString(undefined, { ...options, signDisplay }).replace("-", "−");
+}
+
+export const band = ([lower, upper], error) => `${figure(lower, error)} to ${figure(upper, error)}`;
+export const percent = (share) => `${Math.round(100 * share)}%`.replace("-", "−");
+export const nameOf = (series) => series.title ?? series.name;
+
+export function unitsOf(series) {
+  if (series.transform === "log_diff") return "% change";
+  if (series.transform === "log") return "100 × log";
+  if (series.transform === "diff") return series.units ? `change, ${series.units}` : "change";
+  return series.units ?? "";
+}
+
+/** One scale for all of a series' figures, so that they share their decimals. */
+export function scaleOf(series) {
+  const first = series.message.forecasts[0];
+  return first ? Math.sqrt(first.ordinary.msfe) : series.message.track_record?.ordinary_rmse;
+}
+
+export function when(time, now) {
+  const moment = new Date(time);
+  const year = moment.getFullYear() === new Date(now).getFullYear() ? undefined : "numeric";
+  const day = moment.toLocaleDateString(undefined, { weekday: "short", month: "short", day: "numeric", year });
+  return `${day} ${moment.toLocaleTimeString(undefined, { hour: "2-digit", minute: "2-digit", hourCycle: "h23" })}`;
+}
+
+export function duration(milliseconds) {
+  const seconds = Math.floor(Math.abs(milliseconds) / 1000);
+  const parts = [Math.floor(seconds / 3600) % 24, Math.floor(seconds / 60) % 60, seconds % 60];
+  const days = Math.floor(seconds / 86400);
+  return (days ? `${days}d ` : "") + parts.map((part) => String(part).padStart(2, "0")).join(":");
+}
+
+/** The daemon says what is released or cancelled. The clock says the rest. */
+export function statusOf(series, cell, now) {
+  if (cell.status !== "awaited") return cell.status;
+  const late = cell.due_at ? now - Date.parse(cell.due_at) : -1;
+  return late < 0 ? "upcoming" : late < 1000 * series.grace_seconds ? "due" : "overdue";
+}
+
+export async function getJson(path, query) {
+  const reply = await fetch(`${path}?${new URLSearchParams(query)}`, { signal: AbortSignal.timeout(30000) });
+  const body = await reply.json();
+  if (!reply.ok) throw new Error(body.error);
+  return body;
+}

@@ -1,0 +1,149 @@
+/* The release-day page: its connection, its clock, and which model and cell it shows. */
+import { reports, showAgenda, showCountdown, showEdge } from "./calendar.js";
+import { showForecasts, showRecord } from "./forecasts.js";
+import { byId, el, fill, when } from "./format.js";
+import { showMoves } from "./moves.js";
+import { showWhatIf } from "./whatif.js";
+
+const SILENCE = 8000; // the daemon speaks every 2 seconds
+const NEEDS = { broker: "the MQTT broker", redis: "Redis", models: "its models to load", peers: "the other daemons" };
+
+let view = null;
+let picked = null;
+let stream = null;
+let heardAt = 0;
+let liveAt = null;
+let skew = 0;
+let statuses = "";
+
+const now = () => Date.now() + skew;
+const wanted = () => new URLSearchParams(location.hash.slice(1)).get("model") ?? "";
+
+function connect() {
+  stream?.close();
+  heardAt = performance.now();
+  stream = new EventSource(`page/events?${new URLSearchParams({ model: wanted() })}`);
+  const on = (name, handle) =>
+    stream.addEventListener(name, (event) => {
+      heardAt = performance.now();
+      handle(JSON.parse(event.data));
+    });
+  on("pulse", pulse);
+  on("rejections", showRejections);
+  on("view", (data) => {
+    if (data.state.model !== view?.state.model) picked = null;
+    view = data;
+    show();
+  });
+  stream.onerror = () => {
+    lost();
+    stream.close();
+    heardAt = performance.now() - SILENCE + 1000;
+  };
+}
+
+function pulse(data) {
+  skew = Date.parse(data.now) - Date.now();
+  liveAt = now();
+  const waiting = data.waiting_for.map((name) => NEEDS[name] ?? name).join(" and ");
+  if (waiting) setLink("warn", "Not receiving", `The daemon is waiting for ${waiting}. New releases are not being applied.`);
+  else setLink("good", "Live", "");
+}
+
+function lost() {
+  const since = liveAt ? ` These figures are from ${when(liveAt, now())} and may be out of date.` : "";
+  setLink("bad", "Disconnected", `The connection to the daemon is lost.${since} Reconnecting…`);
+}
+
+function setLink(tone, label, trouble) {
+  Object.assign(byId("link"), { className: `pill ${tone}`, textContent: label });
+  if (byId("trouble").textContent !== trouble) byId("trouble").textContent = trouble;
+  byId("trouble").hidden = !trouble;
+  document.body.classList.toggle("stale", Boolean(trouble));
+}
+
+/** The cell that the user picked or, until then, the last awaited one of the oldest open period. */
+function chosen() {
+  if (picked) return picked;
+  const firsts = view.series.filter((s) => s.message.forecasts.length).map((s) => ({ series: s.name, ...s.message.forecasts[0] }));
+  firsts.reverse().sort((a, b) => a.period.localeCompare(b.period) || (b.due_at ?? "").localeCompare(a.due_at ?? ""));
+  return firsts.length ? { series: firsts[0].series, period: firsts[0].period } : null;
+}
+
+function choose(cell) {
+  picked = cell;
+  showEdge(view, now(), picked, choose);
+  showMoves(view, picked, now()).then(() => byId("moves").scrollIntoView({ block: "nearest", behavior: "smooth" }));
+}
+
+function show() {
+  if (!view) return;
+  const { model, error, warnings } = view.state;
+  document.title = `${model} · firstprint`;
+  document.querySelector("main").hidden = false;
+  showModels();
+  fill("notices", error && el("p.bad", `This model cannot be fitted: ${error}`), warnings.map((text) => el("p.warn", text)));
+  byId("notices").hidden = !error && !warnings.length;
+  statuses = "";
+  tick();
+  showForecasts(view);
+  showRecord(view);
+  showWhatIf(view);
+  showMoves(view, chosen(), now());
+}
+
+function showModels() {
+  const { models, state } = view;
+  const target = (name) => `#${new URLSearchParams({ model: name })}`;
+  if (models.length <= 8) {
+    const link = (name) => el("a", { id: `model-${name}`, href: target(name), "aria-current": name === state.model ? "page" : null }, name);
+    return fill("models", models.map(link));
+  }
+  if (!byId("model-list")) {
+    const onchange = (event) => (location.hash = target(event.target.value));
+    fill("models", el("select", { id: "model-list", "aria-label": "Model", onchange }, models.map((name) => new Option(name))));
+  }
+  byId("model-list").value = state.model;
+}
+
+function showRejections(rejections) {
+  const item = (each) =>
+    el("div", el("p", each.reason), el("p.soft.small", `${when(each.at, now())} · ${each.topic} · `, el("code", each.payload.slice(0, 120))));
+  fill("rejections", rejections.length ? rejections.map(item) : el("p.soft", "None."));
+  byId("rejections").tabIndex = rejections.length > 3 ? 0 : -1;
+}
+
+function tick() {
+  const options = { weekday: "short", month: "short", day: "numeric", hour: "2-digit", minute: "2-digit", second: "2-digit", hourCycle: "h23", timeZoneName: "short" };
+  byId("clock").textContent = new Date(now()).toLocaleString(undefined, options);
+  if (performance.now() - heardAt > SILENCE) {
+    lost();
+    connect();
+  }
+  if (!view) return;
+  const all = reports(view, now());
+  showCountdown(all, now());
+  const key = `${all.map((report) => report.status)}.`;
+  if (key !== statuses) {
+    statuses = key;
+    showAgenda(all, now());
+    showEdge(view, now(), chosen(), choose);
+  }
+}
+
+function setTheme(theme) {
+  document.documentElement.style.colorScheme = theme ?? "";
+  show();
+}
+
+byId("theme").addEventListener("click", () => {
+  const system = matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light";
+  const theme = (document.documentElement.style.colorScheme || system) === "dark" ? "light" : "dark";
+  localStorage.setItem("theme", theme);
+  setTheme(theme);
+});
+addEventListener("hashchange", connect);
+redrawOnChange(show);
+setTheme(localStorage.getItem("theme"));
+connect();
+setInterval(tick, 500);

@@ -1,0 +1,65 @@
+/* The forecasts that would follow a release. */
+import { band, byId, el, figure, fill, getJson, scaleOf, table } from "./format.js";
+
+let current = null;
+let asked = null;
+
+export function showWhatIf(view) {
+  const moved = current && (current.state.model !== view.state.model || current.state.seq !== view.state.seq);
+  current = view;
+  const select = byId("supposed-release");
+  const before = select.value;
+  const awaited = view.series
+    .flatMap((series) => series.message.forecasts.map((forecast) => ({ series, forecast })))
+    .sort((a, b) => order(a).localeCompare(order(b)));
+  if (moved || !select.length) {
+    select.replaceChildren(...awaited.map(({ series, forecast }) => new Option(`${series.name} ${forecast.period}`, `${series.name}:${forecast.period}`)));
+  }
+  const kept = [...select.options].some((option) => option.value === before);
+  if (kept) select.value = before;
+  for (const control of byId("suppose").elements) control.disabled = !awaited.length;
+  hint();
+  if (moved && asked) kept ? suppose() : clear();
+}
+
+const order = ({ forecast }) => forecast.period + (forecast.due_at ?? "");
+
+function hint() {
+  const [name, period] = byId("supposed-release").value.split(":");
+  const level = current.series.find((each) => each.name === name)?.message.forecasts.find((each) => each.period === period)?.level;
+  const [low, high] = level?.intervals["90"] ?? [];
+  const digits = Math.min(Math.max(1 - Math.floor(Math.log10((high - low) / 3)), 0), 12);
+  byId("supposed-value").placeholder = level ? `about ${level.median.toFixed(digits)}` : "";
+}
+
+function clear() {
+  asked = null;
+  fill("supposed");
+}
+
+async function suppose() {
+  const view = current;
+  const given = (asked = `${byId("supposed-release").value}=${byId("supposed-value").value.replace("−", "-")}`);
+  const messages = await getJson("api/what-if", { model: view.state.model, given }).catch((error) => error);
+  if (asked !== given || view.state.seq !== current.state.seq) return;
+  if (messages instanceof Error) return fill("supposed", el("p.bad.wrap", messages.message));
+  const rows = messages.flatMap((message) => {
+    const scale = scaleOf(view.series.find((each) => each.name === message.series));
+    return message.forecasts.slice(0, 2).map((each) => [
+      `${message.series} ${each.period}`,
+      figure(each.mean, scale),
+      each.change ? figure(each.change.total, scale, true) : "new",
+      band(each.intervals["90"], scale),
+    ]);
+  });
+  fill("supposed", rows.length ? table(["", "forecast", "move", "90% band"], rows) : el("p.bad", "The model could not be fitted with that value."));
+}
+
+byId("suppose").addEventListener("submit", (event) => {
+  event.preventDefault();
+  suppose();
+});
+byId("supposed-release").addEventListener("change", () => {
+  hint();
+  clear();
+});
