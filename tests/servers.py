@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import paho.mqtt.client as paho
+import pytest
 
 from firstprint.daemon import embedded
 from firstprint.daemon.embedded import HOST, Launch
@@ -225,3 +226,8 @@ class Probe:
             with self._lock:
                 for topic_filter in self._filters:
                     client.subscribe(topic_filter, qos=1)
+
+
+def needs(*programs):
+    missing = [program for program in programs if not installed(program)]
+    return pytest.mark.skipif(bool(missing), reason=f"{', '.join(missing)} is not installed")

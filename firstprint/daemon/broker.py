@@ -270,7 +270,7 @@ async def connect(
         address.port,
         username=address.username,
         password=address.password,
-        identifier=client_id,
+        identifier=client_id + address.session,
         protocol=aiomqtt.ProtocolVersion.V311,
         clean_session=not persistent,
         will=aiomqtt.Will(*will, qos=1, retain=True) if will else None,

@@ -1,6 +1,7 @@
 """The address of an MQTT broker, read from a URL. No message here repeats the URL's secrets."""
 
 import os
+import re
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -24,6 +25,8 @@ class BrokerAddress:
     cafile: Path | None = None
     certfile: Path | None = None
     keyfile: Path | None = None
+    # Part of the daemon's client identifiers. Whoever knows one can wipe its session's queue.
+    session: str = field(default="", repr=False)
 
     @classmethod
     def parse(cls, url: str) -> Self:
@@ -40,13 +43,18 @@ class BrokerAddress:
         if parts.path not in ("", "/") or parts.fragment:
             raise InputError(f"the MQTT URL has text after the host and port; {_FORM}")
         tls = parts.scheme == "mqtts"
+        options = dict(each.partition("=")[::2] for each in parts.query.split("&") if each)
+        session = options.pop("session", "")
+        if not re.fullmatch("[A-Za-z0-9]{0,64}", session):
+            raise InputError("the MQTT option session takes up to 64 letters and digits")
         address = cls(
             host=parts.hostname,
             port=port or _DEFAULT_PORTS[parts.scheme],
             tls=tls,
             username=None if parts.username is None else unquote(parts.username),
             password=None if parts.password is None else unquote(parts.password),
-            **_files(parts.query, tls),
+            session=session,
+            **_files(options, tls),
         )
         if address.cafile or address.certfile:
             address.tls_context()  # a bad file is an input error now, not a failed reconnect later
@@ -78,13 +86,13 @@ class BrokerAddress:
         return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
 
 
-def _files(query: str, tls: bool) -> dict[str, Path]:
+def _files(options: dict[str, str], tls: bool) -> dict[str, Path]:
     files = {}
-    for option in filter(None, query.split("&")):
-        name, _, value = option.partition("=")
+    for name, value in options.items():
         if name not in _FILE_OPTIONS:
             raise InputError(
-                f"the MQTT URL has an unknown option; choose from {', '.join(_FILE_OPTIONS)}"
+                "the MQTT URL has an unknown option; choose from "
+                f"{', '.join(_FILE_OPTIONS)}, session"
             )
         if not tls:
             raise InputError(f"the MQTT option {name} needs TLS; start the URL with mqtts://")

@@ -34,7 +34,7 @@ def prepare(folder: Path) -> tuple[Config, list[Report]]:
     package = files(__package__)
     header, *lines = package.joinpath("us.csv").read_text("utf-8").splitlines()
     history = [line for line in lines if line < FIRST_PERIOD]
-    (folder / "history.csv").write_text("\n".join([header, *history, ""]), "utf-8")
+    (folder / "us.csv").write_text("\n".join([header, *history, ""]), "utf-8")
     (folder / "us.toml").write_bytes(package.joinpath("us.toml").read_bytes())
     config = load_config(folder / "us.toml")
     reports: dict[tuple[datetime, str], Report] = {}

@@ -34,9 +34,10 @@ function card(series, chart) {
   ].filter(Boolean).join("; ");
   return el(
     "article.card",
-    el("h2", nameOf(series), el("span.soft", ` · ${first.period}`)),
+    el("h2", nameOf(series)),
     el(
       "p.headline",
+      el("span.soft", first.period),
       el("span.big", figure(first.mean, scale)),
       el("span.soft", `± ${figure(Math.sqrt(first.msfe), scale)} ${unitsOf(series)}`),
       last?.extreme && el("span.pill.bad", `${last.period} was extreme: ${figure(last.sigmas, 1, true)} σ`),

@@ -66,9 +66,7 @@ def workbook(*sheets, formats=()):
         "Prices, monthly\nDate,2024-08-01\n\n" + CLEAN.replace("\n", "\n,,\n") + "Source: BLS\n",
         "Monat;A;B\n;Tsd.;%\n31.07.2024;987,25;3%\n30.06.2024;1.250;NA\n31.05.2024;1.234,5;-0,25%\n",
         'DATE,a,b\n5/1/2024,"1,234.5",(0.25)\n6/1/2024,"1,250",#N/A\n7/1/2024,987.25,+3\n',
-        " Period , a , b \nMay 2024,1.2345M,−0.25\n2024M06,1250K,.\nJul-24,987.25k,3\n".replace(
-            "1.2345M", "1234.5K"
-        ),
+        " Period , a , ｂ \nMay 2024,1.2345M,−0.25\n2024M06,1250K,.\nJul-24,987.25k,３\n",
         ",date,a,b\n0,2024-05-31 00:00:00,1 234.5,-.25\n1,2024/06/30,1'250,-\n2,20240701,987.25,3e0",
         "Year,Month,a,b\n2024,5,1234.5,-0.25\n2024,June,1250\n2024,M07,987.25,3\n2024,M13,1,1\n",
         "Series,Period,Value\n" + "".join(f"{s.upper()},{p},{v}\n" for (s, p), v in VALUES.items()),

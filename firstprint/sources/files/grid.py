@@ -24,7 +24,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 )  # fmt: skip
 _DELIMITERS = "\t;|,"  # the comma last: in the others' files it can be a decimal comma
-_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
+# Invisible marks go, and full-width forms become ASCII.
+_PLAINER = dict.fromkeys([0xFEFF, 0x200B, 0x200E, 0x200F]) | {
+    code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)
+}
 
 
 class DataFile(Struct, frozen=True):
@@ -52,7 +55,7 @@ class Grid:
 
 
 def clean(text: str) -> str:
-    return (text if text.isascii() else _INVISIBLE.sub("", text)).strip().strip("\x1a")
+    return (text if text.isascii() else text.translate(_PLAINER)).strip().strip("\x1a")
 
 
 def read_grids(source: DataFile) -> list[Grid]:
@@ -104,8 +107,10 @@ def _decode(source: DataFile, raw: bytes) -> str:
     except UnicodeError:
         if encoding is not None:
             raise InputError(f"{source.file} is not valid {encoding}") from None
-        # Digits, signs and plain names are the same in every Windows code page.
-        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = raw.decode(errors="replace")
+        if 2 * text.count("\ufffd") >= len(re.findall(r"[^\0-\x7f]", text)):  # not a stray byte
+            # Digits, signs and plain names are the same in every Windows code page.
+            text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     if "\0" in (text := text.rstrip("\0")):
         raise InputError(f"{source.file} is not text; give CSV, TSV, xlsx or JSON")
     return text.lstrip("\ufeff")

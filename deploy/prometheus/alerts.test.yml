@@ -1,0 +1,285 @@
+# Each alert has a case that fires, and a near one that does not.
+rule_files: [alerts.yml]
+tests:
+  - name: FirstprintDown fires
+    interval: 1m
+    input_series:
+      - {series: 'up{job="firstprint",instance="one"}', values: 1 0x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintDown
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "No firstprint daemon is running."}
+  - name: FirstprintDown is quiet
+    interval: 1m
+    input_series:
+      - {series: 'up{job="firstprint",instance="one"}', values: 1 0x60}
+      - {series: 'up{job="firstprint",instance="two"}', values: 1x61}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintDown
+        exp_alerts: []
+
+  - name: FirstprintInstanceDown fires
+    interval: 1m
+    input_series:
+      - {series: 'up{job="firstprint",instance="one"}', values: 1 0x60}
+      - {series: 'up{job="firstprint",instance="two"}', values: 1x61}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintInstanceDown
+        exp_alerts:
+          - exp_labels: {severity: warning, job: firstprint, instance: one}
+            exp_annotations: {summary: "Daemon one is down, and the others have its models."}
+  - name: FirstprintInstanceDown is quiet
+    interval: 1m
+    input_series:
+      - {series: 'up{job="firstprint",instance="one"}', values: 1x28 0 0 0}
+      - {series: 'up{job="firstprint",instance="two"}', values: 1x61}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintInstanceDown
+        exp_alerts: []
+
+  - name: FirstprintBrokerLost fires
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_connected{server="broker",instance="one"}', values: 1 0x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintBrokerLost
+        exp_alerts:
+          - exp_labels: {severity: page, server: broker, instance: one}
+            exp_annotations: {summary: "Daemon one cannot use the broker."}
+  - name: FirstprintBrokerLost is quiet
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_connected{server="broker",instance="one"}', values: 1x61}
+      - {series: 'firstprint_connected{server="redis",instance="one"}', values: 0x61}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintBrokerLost
+        exp_alerts: []
+
+  - name: FirstprintRedisLost fires
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_connected{server="redis",instance="one"}', values: 1 0x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintRedisLost
+        exp_alerts:
+          - exp_labels: {severity: page, server: redis, instance: one}
+            exp_annotations: {summary: "Daemon one cannot use Redis."}
+  - name: FirstprintRedisLost is quiet
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_connected{server="redis",instance="one"}', values: 1x29 0 1}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintRedisLost
+        exp_alerts: []
+
+  - name: FirstprintReleaseOverdue fires
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_release_overdue_seconds{series="a"}', values: 0x20 900+60x40}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintReleaseOverdue
+        exp_alerts:
+          - exp_labels: {severity: page, series: a}
+            exp_annotations: {summary: "The release of a is overdue."}
+  - name: FirstprintReleaseOverdue is quiet
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_release_overdue_seconds{series="a"}', values: 900+60x20 0x40}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintReleaseOverdue
+        exp_alerts: []
+
+  - name: FirstprintReleasesRejected fires
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_releases_total{outcome="rejected"}', values: 0x25 1x35}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintReleasesRejected
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "Releases were rejected in the last 10 minutes."}
+  - name: FirstprintReleasesRejected is quiet
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_releases_total{outcome="rejected"}', values: 0 3x60}
+      - {series: 'firstprint_releases_total{outcome="accepted"}', values: 0+1x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintReleasesRejected
+        exp_alerts: []
+
+  - name: FirstprintSourceFailing fires
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_source_up{source="fred",series="a"}', values: 1 0x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintSourceFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, source: fred, series: a}
+            exp_annotations: {summary: "fred keeps failing for a."}
+  - name: FirstprintSourceFailing is quiet
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_source_up{source="fred",series="a"}', values: 1x25 0x35}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintSourceFailing
+        exp_alerts: []
+
+  - name: FirstprintBacklog fires
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_backlog_entries{instance="one"}', values: 0+20x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintBacklog
+        exp_alerts:
+          - exp_labels: {severity: page, instance: one}
+            exp_annotations: {summary: "Daemon one is behind the log."}
+  - name: FirstprintBacklog is quiet
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_backlog_entries{instance="one"}', values: 0x29 500 0}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintBacklog
+        exp_alerts: []
+
+  - name: FirstprintSlowUpdates fires
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_update_duration_seconds_bucket{le="1.0"}', values: 0+1x60}
+      - {series: 'firstprint_update_duration_seconds_bucket{le="2.5"}', values: 0+2x60}
+      - {series: 'firstprint_update_duration_seconds_bucket{le="+Inf"}', values: 0+2x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintSlowUpdates
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "One update in ten takes over a second."}
+  - name: FirstprintSlowUpdates is quiet
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_update_duration_seconds_bucket{le="1.0"}', values: 0+19x60}
+      - {series: 'firstprint_update_duration_seconds_bucket{le="2.5"}', values: 0+20x60}
+      - {series: 'firstprint_update_duration_seconds_bucket{le="+Inf"}', values: 0+20x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintSlowUpdates
+        exp_alerts: []
+
+  - name: FirstprintRefitFailed fires
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_model_fitted{model="m"}', values: 1 0x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintRefitFailed
+        exp_alerts:
+          - exp_labels: {severity: page, model: m}
+            exp_annotations: {summary: "Model m cannot be fitted, and has withdrawn its forecasts."}
+  - name: FirstprintRefitFailed is quiet
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_model_fitted{model="m"}', values: 0x5 1x55}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintRefitFailed
+        exp_alerts: []
+
+  - name: FirstprintModelUnstable fires
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_model_spectral_radius{model="m"}', values: 1.08x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintModelUnstable
+        exp_alerts:
+          - exp_labels: {severity: warning, model: m}
+            exp_annotations: {summary: "The VAR of model m is explosive."}
+  - name: FirstprintModelUnstable is quiet
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_model_spectral_radius{model="m"}', values: 1.002x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintModelUnstable
+        exp_alerts: []
+
+  - name: FirstprintExtremeSurprise fires
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_surprise_sigmas{model="m",series="a"}', values: 0.3x25 -9x35}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintExtremeSurprise
+        exp_alerts:
+          - exp_labels: {severity: page, model: m, series: a}
+            exp_annotations: {summary: "a came over 5 standard errors from the forecast of m."}
+  - name: FirstprintExtremeSurprise is quiet
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_surprise_sigmas{model="m",series="a"}', values: 0.3 -9x60}
+      - {series: 'firstprint_surprise_sigmas{model="m",series="b"}', values: 0x25 4x35}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintExtremeSurprise
+        exp_alerts: []
+
+  - name: FirstprintCoverageDrift fires
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_track_coverage_ratio{model="m",series="a",level="90"}', values: 0.74x60}
+      - {series: 'firstprint_track_releases{model="m",series="a"}', values: 48x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintCoverageDrift
+        exp_alerts:
+          - exp_labels: {severity: warning, model: m, series: a}
+            exp_annotations: {summary: "The bands of a in m do not hold what they promise."}
+  - name: FirstprintCoverageDrift is quiet
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_track_coverage_ratio{model="m",series="a",level="90"}', values: 0.83x60}
+      - {series: 'firstprint_track_coverage_ratio{model="m",series="a",level="68"}', values: 0.75x60}
+      - {series: 'firstprint_track_releases{model="m",series="a"}', values: 48x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintCoverageDrift
+        exp_alerts: []
+
+  - name: FirstprintUpdatingHurts fires
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_track_rmse{model="m",series="a"}', values: 120x60}
+      - {series: 'firstprint_track_ordinary_rmse{model="m",series="a"}', values: 100x60}
+      - {series: 'firstprint_track_releases{model="m",series="a"}', values: 48x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintUpdatingHurts
+        exp_alerts:
+          - exp_labels: {severity: warning, model: m, series: a}
+            exp_annotations: {summary: "Early releases make m worse at a."}
+  - name: FirstprintUpdatingHurts is quiet
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_track_rmse{model="m",series="a"}', values: 120x60}
+      - {series: 'firstprint_track_ordinary_rmse{model="m",series="a"}', values: 100x60}
+      - {series: 'firstprint_track_releases{model="m",series="a"}', values: 10x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintUpdatingHurts
+        exp_alerts: []

@@ -1,0 +1,110 @@
+# What to do about each alert is in docs/alerts.md.
+groups:
+  - name: firstprint
+    rules:
+      - alert: FirstprintDown
+        expr: absent(up{job="firstprint"} == 1)
+        for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: "No firstprint daemon is running."
+
+      - alert: FirstprintInstanceDown
+        expr: up{job="firstprint"} == 0 and on () up{job="firstprint"} == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Daemon {{ $labels.instance }} is down, and the others have its models."
+
+      - alert: FirstprintBrokerLost
+        expr: firstprint_connected{server="broker"} == 0
+        for: 30s
+        labels: {severity: page}
+        annotations:
+          summary: "Daemon {{ $labels.instance }} cannot use the broker."
+
+      - alert: FirstprintRedisLost
+        expr: firstprint_connected{server="redis"} == 0
+        for: 30s
+        labels: {severity: page}
+        annotations:
+          summary: "Daemon {{ $labels.instance }} cannot use Redis."
+
+      - alert: FirstprintReleaseOverdue
+        expr: max by (series) (firstprint_release_overdue_seconds) > 0
+        labels: {severity: page}
+        annotations:
+          summary: "The release of {{ $labels.series }} is overdue."
+
+      - alert: FirstprintReleasesRejected
+        expr: sum(increase(firstprint_releases_total{outcome="rejected"}[10m])) > 0
+        labels: {severity: page}
+        annotations:
+          summary: "Releases were rejected in the last 10 minutes."
+
+      - alert: FirstprintSourceFailing
+        expr: max by (source, series) (firstprint_source_up) == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.source }} keeps failing for {{ $labels.series }}."
+
+      - alert: FirstprintBacklog
+        expr: firstprint_backlog_entries > 10
+        for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: "Daemon {{ $labels.instance }} is behind the log."
+
+      - alert: FirstprintSlowUpdates
+        expr: histogram_quantile(0.9, sum by (le) (rate(firstprint_update_duration_seconds_bucket[15m]))) > 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "One update in ten takes over a second."
+
+      - alert: FirstprintRefitFailed
+        expr: max by (model) (firstprint_model_fitted) == 0
+        for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: "Model {{ $labels.model }} cannot be fitted, and has withdrawn its forecasts."
+
+      - alert: FirstprintModelUnstable
+        expr: max by (model) (firstprint_model_spectral_radius) > 1.01
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The VAR of model {{ $labels.model }} is explosive."
+
+      - alert: FirstprintExtremeSurprise
+        expr: |
+          abs(max by (model, series) (firstprint_surprise_sigmas)) > 5
+          unless max by (model, series) (firstprint_surprise_sigmas)
+            == max by (model, series) (firstprint_surprise_sigmas offset 20m)
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.series }} came over 5 standard errors from the forecast of {{ $labels.model }}."
+
+      - alert: FirstprintCoverageDrift
+        expr: |
+          (
+            max by (model, series) (firstprint_track_coverage_ratio{level="90"})
+              < 0.9 - 3 * sqrt(0.9 * 0.1 / max by (model, series) (firstprint_track_releases))
+            or max by (model, series) (firstprint_track_coverage_ratio{level="68"})
+              > 0.68 + 3 * sqrt(0.68 * 0.32 / max by (model, series) (firstprint_track_releases))
+          ) and max by (model, series) (firstprint_track_releases) >= 24
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The bands of {{ $labels.series }} in {{ $labels.model }} do not hold what they promise."
+
+      - alert: FirstprintUpdatingHurts
+        expr: |
+          max by (model, series) (firstprint_track_rmse)
+            > 1.1 * max by (model, series) (firstprint_track_ordinary_rmse)
+          and max by (model, series) (firstprint_track_releases) >= 24
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Early releases make {{ $labels.model }} worse at {{ $labels.series }}."
