@@ -10,12 +10,25 @@ from firstprint.errors import FirstprintError, FitError, InputError
 
 if TYPE_CHECKING:
     from firstprint.api import Model, fit
+    from firstprint.evaluation.analyses import compare, diagnose, order, screen
 
 __version__ = "0.1.0"
-__all__ = ["FirstprintError", "FitError", "InputError", "Model", "fit"]
+__all__ = [
+    "FirstprintError",
+    "FitError",
+    "InputError",
+    "Model",
+    "compare",
+    "diagnose",
+    "fit",
+    "order",
+    "screen",
+]
 
 # Loaded on first use: the command line starts without numpy and pandas.
-_LAZY = {"Model": "api", "fit": "api"}
+_LAZY = {"Model": "api", "fit": "api"} | dict.fromkeys(
+    ("compare", "diagnose", "order", "screen"), "evaluation.analyses"
+)
 
 
 def __getattr__(name: str) -> object:

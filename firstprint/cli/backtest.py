@@ -8,6 +8,7 @@ from firstprint.cli import reporting
 from firstprint.cli.options import config_argument, json_option, model_option, print_json
 from firstprint.config import ModelConfig, load_config
 from firstprint.errors import InputError
+from firstprint.evaluation.compare.tracing import Tracing
 from firstprint.evaluation.replay import Replay, replay
 from firstprint.evaluation.report import render
 from firstprint.evaluation.scores import score
@@ -38,9 +39,14 @@ def command(
     if report is not None and not report.parent.is_dir():
         raise InputError(f"--report {report}: there is no folder {report.parent}")
 
+    tracings: dict[str, Tracing] = {}
+
     def run(each: ModelConfig) -> Replay:
         bar = reporting.progress(f"Replaying {each.spec.name}")
-        return replay(each.scheduled(), each.history(), first, last, progress=bar)
+        if report is not None:
+            tracings[each.spec.name] = Tracing(each.spec)
+        scheme = tracings.get(each.spec.name)
+        return replay(each.scheduled(), each.history(), first, last, progress=bar, scheme=scheme)
 
     with reporting.each_model(load_config(config).select(model), run) as replays:
         scored = [score(each) for each in replays]
@@ -53,5 +59,6 @@ def command(
             elif each.assumed_order:
                 click.echo(heading, err=True)
         if report is not None:
-            reporting.write_file(report, render(config.name, replays))
+            traced = [(each, tracings[each.spec.name]) for each in replays]
+            reporting.write_file(report, render(config.name, traced))
             click.echo(f"Wrote {report}", err=True)

@@ -104,3 +104,8 @@ class Config:
         if name not in self.models:
             raise InputError(f"unknown model {quoted(name)}{suggestion(name, self.models)}")
         return [self.models[name]]
+
+    def with_series(self, name: str | None, series: str | None) -> list[ModelConfig]:
+        """Those of ``select`` that have a series, if any does."""
+        models = self.select(name)
+        return [each for each in models if series in each.spec.names] or models

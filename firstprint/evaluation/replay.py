@@ -5,14 +5,16 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, time, timedelta
 
-import numpy as np
 from msgspec.structs import replace
 
 from firstprint.errors import FitError, InputError
+from firstprint.forecasting.contemporaneous import contemporaneous
 from firstprint.handlers.edge import Place
+from firstprint.handlers.estimation import Estimates
 from firstprint.handlers.events import Release, Update
+from firstprint.handlers.facts import Facts
 from firstprint.handlers.history import in_release_order
-from firstprint.handlers.model import Model
+from firstprint.handlers.model import Model, fit_to_sample
 from firstprint.handlers.outlook import Outlook
 from firstprint.handlers.spec import ModelSpec
 
@@ -46,6 +48,19 @@ class Replay:
     warnings: list[str] = field(default_factory=list)
 
 
+class Scheme:
+    """Which sample each forecast is estimated on. This one is the daemon's: all that is known."""
+
+    def fit(self, facts: Facts) -> Estimates:
+        return fit_to_sample(facts)
+
+    def contemporaneous(self, model: Model, place: Place) -> float:
+        return contemporaneous(model.panel.sample(), model.panel.period(place[1]), place[0])
+
+    def note(self, outlook: Outlook, place: Place, horizon: int) -> None:
+        """A forecast of a scored period is final for a horizon."""
+
+
 def replay(
     spec: ModelSpec,
     history: list[Release],
@@ -53,6 +68,7 @@ def replay(
     last: str | None = None,
     *,
     progress: Progress = iter,
+    scheme: Scheme | None = None,
 ) -> Replay:
     """Score the first releases of the periods from ``first`` to ``last``."""
     start, stop = _span(spec, history, first, last)
@@ -61,7 +77,9 @@ def replay(
     labels = spec.frequency.label(start), spec.frequency.label(stop)
     # Forecasts several periods ahead are made that much before the span.
     begin, end = _extent(updates, spec.frequency.label(start - spec.horizon + 1), labels[1])
-    model, recorder = Model(spec), _Recorder(spec, start, stop)
+    scheme = scheme or Scheme()
+    model, recorder = Model(spec), _Recorder(spec, start, stop, scheme)
+    model.fit = scheme.fit
     model.load(updates[:begin], with_record=False)
     for update in progress(updates[begin:end]):
         recorder.step(model, update)
@@ -74,7 +92,8 @@ def replay(
 
 
 class _Recorder:
-    def __init__(self, spec: ModelSpec, start: int, stop: int) -> None:
+    def __init__(self, spec: ModelSpec, start: int, stop: int, scheme: Scheme) -> None:
+        self._scheme = scheme
         self._size, self._span = len(spec.series), range(start, stop + 1)
         self._by_horizon: dict[Place, dict[int, tuple[float, float]]] = {}
         self._by_released: dict[Place, dict[int, tuple[float, float]]] = {}
@@ -89,23 +108,27 @@ class _Recorder:
         pairs = self._note_forecasts(model, outlook)
         coming = {model.facts.place(each) for each in update.releases if each.kind == "actual"}
         rivals = {
-            place: (_contemporaneous(model, place), model.facts.consensus.value(*place))
+            place: (self._scheme.contemporaneous(model, place), model.facts.consensus.value(*place))
             for place in pairs
             if place in coming and place[1] in self._span
         }
         delta = model.absorb(update)
         for column, period in (place for place in delta.arrivals if place in pairs):
             for horizon in range(1, model.spec.horizon + 1):
-                if (target := (column, period + horizon - 1)) in pairs:
-                    self._by_horizon.setdefault(target, {}).setdefault(horizon, pairs[target])
-        for place, (contemporaneous, consensus) in rivals.items():
+                target = column, period + horizon - 1
+                if target not in pairs or target[1] not in self._span:
+                    continue
+                if horizon not in (noted := self._by_horizon.setdefault(target, {})):
+                    noted[horizon] = pairs[target]
+                    self._scheme.note(outlook, target, horizon)
+        for place, (regressed, consensus) in rivals.items():
             column, period = place
             if math.isnan(actual := model.panel.value(*place)) or period in self.cases[column]:
                 continue
             row = outlook.awaited.index(place)
             lower, upper = outlook.figures.bands[row, 2:4].tolist()
             self.cases[column][period] = Case(
-                period, actual, *pairs[place], contemporaneous, consensus, (lower, upper),
+                period, actual, *pairs[place], regressed, consensus, (lower, upper),
                 outlook.score(row, actual).held,
                 self._by_horizon.pop(place, {}), self._by_released.pop(place),
             )  # fmt: skip
@@ -123,27 +146,6 @@ class _Recorder:
                 released[period] = sum(level == level for level in levels)
             self._by_released.setdefault(place, {})[released[period]] = pair
         return pairs
-
-
-def _contemporaneous(model: Model, place: Place) -> float:
-    """Zhu's regression (2.19), with an intercept, on the period's values that are already out."""
-    column, period = place
-    now = np.array([model.panel.value(each, period) for each in range(model.size)])
-    known = np.flatnonzero(now == now)
-    table = model.panel.sample().take([*known.tolist(), column], axis=1)
-    table = table[np.isfinite(table @ np.ones(len(known) + 1))]
-    if len(table) < len(known) + 2:
-        return math.nan
-    centre = np.ones(len(table)) @ table / len(table)
-    if not len(known):
-        return float(centre[0])
-    table -= centre
-    moments = table.T @ table
-    scale = np.sqrt(moments.diagonal()[:-1]) + 1e-300
-    # The ridge is far below rounding that matters, and lets collinear series through.
-    system = moments[:-1, :-1] / scale / scale[:, None] + 1e-12 * np.eye(len(known))
-    slopes = np.linalg.solve(system, moments[:-1, -1] / scale) / scale
-    return float(centre[-1] + (now[known] - centre[:-1]) @ slopes)
 
 
 def _span(

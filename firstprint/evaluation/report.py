@@ -9,6 +9,10 @@ import msgspec
 import numpy as np
 
 from firstprint import __version__
+from firstprint.evaluation.compare.analysis import usual_rivals
+from firstprint.evaluation.compare.tables import comparison_table
+from firstprint.evaluation.compare.tracing import Tracing
+from firstprint.evaluation.compare.verdict import judge
 from firstprint.evaluation.replay import Case, Replay
 from firstprint.evaluation.scores import errors, score
 from firstprint.evaluation.tables import Table, backtest_tables, timing
@@ -23,12 +27,12 @@ _UNITS = {
 }
 
 
-def render(title: str, replays: Sequence[Replay]) -> str:
+def render(title: str, replays: Sequence[tuple[Replay, Tracing]]) -> str:
     def static(names: Sequence[str]) -> str:
         folder = files("firstprint") / "static"
         return "\n".join(folder.joinpath(name).read_text("utf-8") for name in names)
 
-    body = "\n".join(part for each in replays for part in _model(each))
+    body = "\n".join(part for each in replays for part in _model(*each))
     return f"""<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -45,7 +49,7 @@ def render(title: str, replays: Sequence[Replay]) -> str:
 """
 
 
-def _model(replayed: Replay) -> Iterator[str]:
+def _model(replayed: Replay, tracing: Tracing) -> Iterator[str]:
     spec, scores = replayed.spec, score(replayed)
     yield f"<h2>Model {escape(spec.name)}</h2>"
     tone = "soft" if scores[0].real_time else "warn"
@@ -55,11 +59,12 @@ def _model(replayed: Replay) -> Iterator[str]:
     tables = list(map(_table, backtest_tables(scores)))
     yield from tables[:2]
     yield f'<div class="columns">{"".join(tables[2:4])}</div>'
-    yield from tables[4:]
     for series in spec.series:
         if cases := replayed.cases[series.name]:
             labels = [spec.frequency.label(case.period) for case in cases]
             yield _charts(f"{series.name}, {_UNITS[series.transform]}", labels, cases)
+            rivals = usual_rivals(replayed, tracing, series.name)
+            yield _table(comparison_table(judge(replayed, series.name, rivals)))
 
 
 def _table(table: Table) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 
 from firstprint.errors import FitError
@@ -18,6 +18,10 @@ from firstprint.handlers.outlook import Outlook
 from firstprint.handlers.seeding import seed_tracks
 from firstprint.handlers.spec import ModelSpec
 from firstprint.handlers.track import Track
+
+
+def fit_to_sample(facts: Facts) -> Estimates:
+    return estimate(facts.spec, *facts.sample())
 
 
 class Model:
@@ -36,6 +40,7 @@ class Model:
         self.forecaster: Forecaster | None = None
         self.error: str | None = None
         self.outlook: Outlook | None = None
+        self.fit: Callable[[Facts], Estimates] = fit_to_sample
 
     @property
     def warnings(self) -> list[str]:
@@ -78,7 +83,7 @@ class Model:
         extremes = self._keep_score(delta)
         try:
             if delta.refit or self.forecaster is None:
-                self.forecaster = Forecaster(self.spec, estimate(self.spec, *self.facts.sample()))
+                self.forecaster = Forecaster(self.spec, self.fit(self.facts))
             outlook = previous and self._step(previous, delta)
             outlook = outlook or self._look_out(self.forecaster, delta.arrivals, [])
             if self.spec.intervals == "bootstrap":

@@ -61,6 +61,11 @@ class Panel:
         row = period - self.origin
         return self.values.item(row, column) if 0 <= row < len(self.values) else math.nan
 
+    def period(self, period: int) -> Array:
+        """Every series' value."""
+        row = period - self.origin
+        return self.values[row] if 0 <= row < len(self.values) else np.full(self.size, np.nan)
+
     @property
     def frontier(self) -> int | None:
         """The newest period with any value."""

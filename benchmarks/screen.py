@@ -1,0 +1,95 @@
+"""Larocque and Normandin's (2004) Table 5, and Tables 1 and 2 for one forcing variable."""
+
+from benchmarks.common import on_all_cores, print_table
+
+# isort: split
+import numpy as np
+
+from firstprint.evaluation.screen.criteria import Stage, criteria
+from firstprint.evaluation.screen.moments import LEADS, Laws, Rule, implied, percentile_interval
+
+PERIODS, DISCOUNT, REPLICATIONS, DRAWS = 250, 0.99, 1000, 500
+RULE = Rule(np.ones(1), DISCOUNT)
+# The tables' row corr(m[t], f[t+k]) holds corr(m[t], f[t-k]).
+MOMENTS = {"σ": 0, "ρ": 1, **{f"corr {k:+}": 2 + LEADS.index(-k) for k in (-4, -2, 0, 2, 4)}}
+# Table 5, by forcing and hidden variables: how often BIC and AIC add exactly as many as are hidden.
+CHOICES = {
+    (1, 0): (0.980, 0.840), (1, 1): (1.000, 1.000),
+    (3, 0): (0.856, 0.371), (3, 1): (0.793, 0.180), (3, 3): (0.939, 1.000),
+    (5, 0): (0.588, 0.094), (5, 1): (0.010, 0.000), (5, 3): (0.635, 0.009), (5, 5): (0.362, 0.996),
+}  # fmt: skip
+# Tables 1 and 2, by hidden variables: coverage under the standard and the augmented law.
+COVERAGE = {
+    0: ([0.927, 0.929, 0.929, 0.929, None, 0.929, 0.929],
+        [0.944, 0.958, 0.957, 0.944, None, 0.937, 0.958]),
+    1: ([0.673, 0.665, 0.559, 0.228, 0.001, 0.320, 0.560],
+        [0.932, 0.933, 0.933, 0.925, 0.939, 0.934, 0.938]),
+}  # fmt: skip
+
+
+def true_law(forcing, hidden):
+    """Π of equation 2'. Hidden variables past the first ``hidden`` are all but irrelevant."""
+    own = 0.1 + 0.4 * np.eye(forcing)
+    feedback = np.where(np.arange(forcing) < hidden, own, 0.001 * np.eye(forcing))
+    return np.block([[own, feedback], [np.zeros_like(own), own]])
+
+
+def economy(forcing, hidden, seed):
+    """The forcing variables, then the agents' choices (equation 3)."""
+    law = true_law(forcing, hidden)
+    state = np.random.default_rng(seed).normal(size=(PERIODS, 2 * forcing))
+    for t in range(1, PERIODS):
+        state[t] += law @ state[t - 1]
+    future = DISCOUNT * law @ np.linalg.inv(np.eye(2 * forcing) - DISCOUNT * law)
+    choices = (0.5 + 0.5 * np.eye(forcing)) @ future[:forcing]
+    return np.hstack([state[:, :forcing], state @ choices.T])
+
+
+def choose(job):
+    """How many series BIC and AIC add."""
+    forcing, hidden, seed = job
+    f, m = np.hsplit(economy(forcing, hidden, seed), 2)
+    stage = Stage(f[1:], f[:-1], np.hsplit(m[:-1], forcing))
+    return np.argmin([criteria([stage], range(count)) for count in range(forcing + 1)], axis=0)
+
+
+def cover(job, draws=DRAWS):
+    """By law and moment of the rule: whether its interval held, its length, the squared error."""
+    hidden, seed = job
+    data, shown = economy(1, hidden, seed), list(MOMENTS.values())
+    truth = implied(true_law(1, hidden)[None], np.eye(2)[None], 0, RULE)[0, -1, shown]
+    laws = Laws(np.stack([data[1:], data[:-1]], axis=1), 1, intercept=False)
+    bounds = percentile_interval(laws.bootstrap(0, RULE, draws, seed + 10**6)[:, :, -1, shown])
+    lower, upper = bounds[..., 0], bounds[..., 1]
+    errors = laws.moments(0, RULE)[0, :, -1][:, shown] - truth
+    return np.array([(lower <= truth) & (truth <= upper), upper - lower, errors**2])
+
+
+def main():
+    rows = []
+    for (forcing, hidden), printed in CHOICES.items():
+        jobs = [(forcing, hidden, seed) for seed in range(REPLICATIONS)]
+        added = np.array(on_all_cores(choose, jobs, f"{forcing} forcing, {hidden} hidden"))
+        right, none = (added == hidden).mean(axis=0), (added == 0).mean(axis=0)
+        pairs = (none, right, printed)
+        rows.append([forcing, hidden, *(f"{bic:.3f}, {aic:.3f}" for bic, aic in pairs)])
+    header = ["None added: BIC, AIC", "Right number", "Printed"]
+    print_table(["Forcing", "Hidden", *header], rows)
+    for hidden, printed in COVERAGE.items():
+        jobs = [(hidden, seed) for seed in range(REPLICATIONS)]
+        held, length, square = np.mean(on_all_cores(cover, jobs, f"{hidden} hidden"), axis=0)
+        rows = [
+            [name] + [
+                f"{held[law, i]:.3f} ({printed[law][i]:.3f}), {length[law, i]:.3f}, "
+                f"{square[law, i] ** 0.5:.3f}"
+                for law in range(2)
+            ]
+            for i, name in enumerate(MOMENTS)
+            if printed[0][i] is not None
+        ]  # fmt: skip
+        header = ["Standard: coverage (printed), length, RMSE", "Augmented"]
+        print_table([f"{hidden} hidden", *header], rows)
+
+
+if __name__ == "__main__":
+    main()

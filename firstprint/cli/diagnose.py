@@ -1,0 +1,35 @@
+"""``firstprint diagnose``."""
+
+from functools import partial
+from pathlib import Path
+
+import click
+
+from firstprint.cli import reporting
+from firstprint.cli.options import config_argument, json_option, model_option, print_json
+from firstprint.config import load_config
+from firstprint.evaluation.diagnose.analysis import diagnose_model
+from firstprint.evaluation.diagnose.tables import diagnosis_tables
+
+
+@click.command()
+@config_argument
+@click.option("--from", "first", metavar="PERIOD", help="The first period to use.")
+@click.option("--to", "last", metavar="PERIOD", help="The last period to use.")
+@reporting.seed_option
+@model_option
+@json_option
+def command(
+    config: Path, first: str | None, last: str | None, seed: int, model: str | None, as_json: bool
+) -> None:
+    """Check a VAR's assumptions, and what a consensus would do for its estimates."""
+    run = partial(diagnose_model, first=first, last=last, seed=seed)
+    with reporting.each_model(load_config(config).select(model), run) as results:
+        if as_json:
+            return print_json(results)
+        for each in results:
+            heading = (
+                f"Model {each.model}: tests of least squares with lags = {each.lags} on the "
+                f"{each.n} complete periods from {each.first} to {each.last}"
+            )
+            reporting.print_tables(heading, diagnosis_tables(each))

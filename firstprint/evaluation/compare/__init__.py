@@ -1,0 +1,1 @@
+"""Which of several forecasts encompasses the others? (West, 2001)"""

@@ -1,0 +1,119 @@
+"""Diagnose one model."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from firstprint.config import ModelConfig
+from firstprint.errors import FitError, InputError
+from firstprint.evaluation.diagnose.results import Diagnosis, SeriesChecks, Test
+from firstprint.evaluation.diagnose.surveys import check_consensus
+from firstprint.evaluation.prints import FirstPrints, latest_values, textbook_lags, usual_order
+from firstprint.forecasting.ols import fit_ols, run_lengths
+from firstprint.forecasting.ordering import remaining
+from firstprint.forecasting.var import Array
+from firstprint.handlers.estimation import MOST_LAGS, estimate
+
+_FEWEST_PERIODS = 20
+
+
+def diagnose_model(
+    model: ModelConfig, first: str | None = None, last: str | None = None, seed: int = 0
+) -> Diagnosis:
+    from statsmodels.tsa.api import VAR
+
+    if seed < 0:
+        raise InputError("the seed must not be negative")
+    spec = model.scheduled()
+    names, size, prints = spec.names, len(spec.series), FirstPrints(spec, model.history())
+    periods, data = latest_values(prints, first, last)
+    consensus = prints.facts.consensus.sample(periods.start, len(periods))
+    runs = run_lengths(data)
+    stop = len(runs) - int(runs[::-1].argmax())
+    run, span = data[stop - runs.max() : stop], periods[stop - runs.max() : stop]
+    lags = textbook_lags(spec, run) if len(run) else 1
+    if len(run) < (needed := max(_FEWEST_PERIODS, size * (lags + 1) + lags + 6)):
+        raise FitError(
+            f"too few observations: the tests of {size} series with lags = {lags} need {needed} "
+            f"complete periods in a row, and the longest run has {len(run)}"
+        )
+    radius = fit_ols(run, lags, names).spectral_radius
+    own = estimate(spec, data, consensus if spec.reads_consensus else None, periods.start).var
+    gains = _gains(own.covariance, usual_order(prints, periods)[0])
+    # The tests do not depend on units, and statsmodels is more accurate without them.
+    run = (run - run.mean(axis=0)) / run.std(axis=0)
+    reach = min(lags + 10, max(len(run) // 4, lags + 1))
+    with warnings.catch_warnings(action="ignore"):
+        if size > 1:
+            fit = VAR(run).fit(lags)
+            residuals = fit.resid
+            joint = [_test(fit.test_normality()), _test(fit.test_whiteness(reach, adjusted=True))]
+        else:
+            from statsmodels.tsa.ar_model import AutoReg
+
+            residuals = AutoReg(run[:, 0], lags).fit().resid[:, None]
+        series = [
+            SeriesChecks(name, *_series_tests(run[:, i], residuals[:, i], reach, lags), *gains[i])
+            for i, name in enumerate(names)
+        ]
+        if size == 1:
+            joint = [series[0].normality, series[0].autocorrelation]
+        criteria = _lag_criteria(run, MOST_LAGS[spec.frequency.name])
+    notes: list[str] = []
+    surveys = check_consensus(names, data, consensus, lags, seed, notes)
+    scale, label = np.sqrt(own.covariance.diagonal()), spec.frequency.label
+    return Diagnosis(
+        spec.name, label(span[0]), label(span[-1]), len(run), lags, criteria, radius,
+        own.spectral_radius, joint[0], joint[1], series,
+        (own.covariance / np.outer(scale, scale)).tolist(), surveys, notes,
+    )  # fmt: skip
+
+
+def _test(result: Any) -> Test:
+    return Test(float(result.test_statistic), float(result.pvalue))
+
+
+def _series_tests(values: Array, errors: Array, reach: int, lags: int) -> tuple[Test, Test, Test]:
+    from statsmodels.stats.diagnostic import acorr_ljungbox
+    from statsmodels.stats.stattools import jarque_bera
+    from statsmodels.tsa.stattools import adfuller
+
+    box = acorr_ljungbox(errors, [reach], model_df=lags).iloc[0]
+    root, normal = adfuller(values, autolag="BIC"), jarque_bera(errors)
+    return (
+        Test(float(root[0]), float(root[1])),
+        Test(float(normal[0]), float(normal[1])),
+        Test(float(box["lb_stat"]), float(box["lb_pvalue"])),
+    )
+
+
+def _lag_criteria(run: Array, most: int) -> dict[str, int]:
+    from statsmodels.tsa.api import VAR
+    from statsmodels.tsa.ar_model import ar_select_order
+
+    size = run.shape[1]
+    most = max(min(most, (len(run) - size - 2) // (2 * size + 1)), 1)
+    if size > 1:
+        chosen = VAR(run).select_order(most).selected_orders
+        return {name: int(chosen[name]) for name in ("aic", "hqic", "bic")}
+    return {
+        name: len(ar_select_order(run[:, 0], most, ic=name).ar_lags or ())
+        for name in ("aic", "hqic", "bic")
+    }
+
+
+def _gains(covariance: Array, groups: list[list[int]]) -> list[tuple[float, float]]:
+    variances, earlier = covariance.diagonal(), list[int]()
+    usual = variances.copy()
+    for group in groups:
+        if earlier:
+            usual[group] = remaining(covariance, earlier)[-1, group]
+        earlier += group
+    scale = np.sqrt(variances)
+    shares = 1 / np.linalg.inv(covariance / np.outer(scale, scale)).diagonal()
+    return [
+        (1 - math.sqrt(left / whole), 1 - math.sqrt(share))
+        for left, whole, share in zip(usual, variances, shares, strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""Which order of release discloses most? (Zhu, 2010)"""

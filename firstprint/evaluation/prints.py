@@ -1,0 +1,113 @@
+"""A model's first releases and their times."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from firstprint.errors import FitError, InputError
+from firstprint.forecasting.ols import lags_by_bic
+from firstprint.forecasting.var import Array
+from firstprint.handlers.estimation import MOST_LAGS
+from firstprint.handlers.events import Release
+from firstprint.handlers.facts import Facts
+from firstprint.handlers.history import in_release_order
+from firstprint.handlers.ledger import OLDEST
+from firstprint.handlers.spec import ModelSpec
+
+_JUST_BEFORE = 1e-3  # seconds
+
+Prints = dict[int, tuple[float, float]]  # by period: a transformed value and its time, or NaN
+
+
+class FirstPrints:
+    """Each series' first releases and the consensus before them, as they stood then."""
+
+    def __init__(self, spec: ModelSpec, history: Iterable[Release]) -> None:
+        self.facts = facts = Facts(spec)
+        self.actual: list[Prints] = [{} for _ in spec.series]
+        self.consensus: list[Prints] = [{} for _ in spec.series]
+        for update in in_release_order(history):
+            delta = facts.absorb(update)
+            for column, period in delta.withdrawn:
+                self.actual[column].pop(period, None)
+            for column, period in delta.arrivals:
+                if column < facts.size:
+                    self._note(column, period)
+        for prints in (*self.actual, *self.consensus):
+            _undate_backlog(prints)
+
+    def times(self, periods: range) -> Array:
+        """Of the first releases, by period and series. NaN where unknown."""
+        return np.column_stack([aligned(each, periods)[1] for each in self.actual])
+
+    def _note(self, column: int, period: int) -> None:
+        facts = self.facts
+        self.actual[column][period] = facts.panel.value(column, period), self._time(column, period)
+        if not np.isnan(expected := facts.consensus.value(column, period)):
+            time = self._time(column + facts.size, period) - _JUST_BEFORE
+            self.consensus[column][period] = expected, time
+
+    def _time(self, column: int, period: int) -> float:
+        rank = self.facts.cells[column][period].rank
+        return np.nan if rank == OLDEST else rank
+
+
+def _undate_backlog(prints: Prints) -> None:
+    """An archive stamps all that came before it with the date of its first vintage."""
+    earliest = min((time for _, time in prints.values() if not np.isnan(time)), default=None)
+    backlog = [period for period, (_, time) in prints.items() if time == earliest]
+    if len(backlog) > 1:
+        prints.update({period: (prints[period][0], np.nan) for period in backlog})
+
+
+def aligned(prints: Prints, periods: range, delay: int = 0) -> Array:
+    """Values and times, as two rows, of the periods that lie ``delay`` before these."""
+    pairs = [prints.get(period - delay, (np.nan, np.nan)) for period in periods]
+    return np.array(pairs).reshape(-1, 2).T
+
+
+def release_stages(times: Array) -> list[list[int]]:
+    """Columns in their usual order of release. Those that usually come together share a stage."""
+    dated = times[~np.isnan(times).any(axis=1)]
+    if not len(dated):
+        return [list(range(times.shape[1]))]
+    usual = np.median(dated - dated.min(axis=1, keepdims=True), axis=0)
+    return [np.flatnonzero(usual == each).tolist() for each in np.unique(usual)]
+
+
+def textbook_lags(spec: ModelSpec, data: Array) -> int:
+    """For least squares: the configured number, or else BIC's."""
+    if isinstance(spec.lags, int):
+        return spec.lags
+    return lags_by_bic(data, MOST_LAGS[spec.frequency.name], spec.names)
+
+
+def latest_values(prints: FirstPrints, first: str | None, last: str | None) -> tuple[range, Array]:
+    """The model's latest values from ``first`` to ``last``."""
+    panel, frequency = prints.facts.panel, prints.facts.spec.frequency
+    data, oldest = panel.sample(), panel.oldest or 0
+    if not len(data):
+        raise FitError("there is no history; add a history file")
+    start = oldest if first is None else frequency.parse(first)
+    end = oldest + len(data) - 1 if last is None else frequency.parse(last)
+    if first is not None and last is not None and start > end:
+        raise InputError(f"the first period, {first}, is after the last, {last}")
+    periods = range(max(start, oldest), min(end + 1, oldest + len(data)))
+    if not periods:
+        raise InputError(
+            "no period is in that span; the history runs from "
+            f"{frequency.label(oldest)} to {frequency.label(oldest + len(data) - 1)}"
+        )
+    return periods, data[periods.start - oldest : periods.stop - oldest]
+
+
+def usual_order(prints: FirstPrints, periods: range) -> tuple[list[list[int]], str]:
+    """Groups of columns in their usual order of release, and what that is known from."""
+    times = prints.times(periods)
+    if not np.isnan(times).any(axis=1).all():
+        return release_stages(times), "released_at"
+    due = [[each.due_at(p) for each in prints.facts.schedules] for p in periods[-24:]]
+    times = np.array([[each.timestamp() if each else np.nan for each in row] for row in due])
+    if not np.isnan(times).any(axis=1).all():
+        return release_stages(times), "calendar"
+    return [[column] for column in range(times.shape[1])], "configuration"

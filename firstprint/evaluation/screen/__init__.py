@@ -1,0 +1,1 @@
+"""Do other series carry information that a model lacks? (Larocque and Normandin, 2004)"""
