@@ -149,6 +149,22 @@ class Redis(ServerProcess):
         return Launch(command + self._extra_args, url, embedded.redis_answers)
 
 
+class Sentinel(ServerProcess):
+    """It watches one master, under the name main."""
+
+    def __init__(self, directory, master):
+        self._master = master
+        super().__init__(directory)
+
+    def _prepare(self):
+        (self.directory / "sentinel.conf").write_text(
+            f"bind {HOST}\nport {self.port}\nsentinel monitor main {HOST} {self._master.port} 1\n"
+            "sentinel down-after-milliseconds main 1000\nsentinel failover-timeout main 5000\n"
+        )
+        command = [installed("redis-server"), "sentinel.conf", "--sentinel"]
+        return Launch(command, f"redis://{HOST}:{self.port}", embedded.redis_answers)
+
+
 @dataclass
 class Servers:
     broker: ServerProcess

@@ -1,6 +1,7 @@
 """A real daemon process, and a small project for it to serve."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -115,6 +116,13 @@ class Daemon:
         if self.process is not None:
             self.process.kill()
             self.process.wait()
+
+    def freeze(self):
+        self.process.send_signal(signal.SIGSTOP)
+        os.waitpid(self.process.pid, os.WUNTRACED)
+
+    def thaw(self):
+        self.process.send_signal(signal.SIGCONT)
 
     def get(self, path):
         try:

@@ -24,6 +24,9 @@ COMMANDS = {
     "order": "Find the release order that discloses most.",
     "diagnose": "Check a VAR's assumptions before trusting it.",
     "screen": "Test whether other series carry information that a model lacks.",
+    "export": "Write the log in Redis to a file.",
+    "import": "Put an exported log into an empty Redis.",
+    "rebuild": "Recreate the models' snapshots from the log.",
     "schema": "Print the JSON Schema of a message.",
     "msfe": "Check the MSFE formula against a simulation of the model.",
 }

@@ -1,13 +1,17 @@
 """Options and output that several commands share."""
 
+import dataclasses
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import click
 import msgspec
 
 from firstprint.handlers.topics import DEFAULT_PREFIX, Topics, check_prefix
+
+if TYPE_CHECKING:
+    from firstprint.config import Config
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
 
@@ -40,6 +44,13 @@ def file_options(command: _Command) -> _Command:
     ):
         command = option(command)
     return command
+
+
+def with_prefix(config: "Config", prefix: str | None) -> "Config":
+    if prefix is None:
+        return config
+    check_prefix(prefix)
+    return dataclasses.replace(config, prefix=prefix)
 
 
 def print_json(value: object) -> None:

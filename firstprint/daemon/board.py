@@ -1,4 +1,4 @@
-"""The newest messages of every model: what HTTP serves and the gauges read."""
+"""The newest messages of each model served here: what HTTP serves and the gauges read."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
@@ -7,6 +7,7 @@ import msgspec
 from firstprint.caching import lazy
 from firstprint.daemon.metrics import Metrics
 from firstprint.handlers.messages import Forecast, ForecastMessage, ModelMessage, TrackRecord
+from firstprint.state.log import Position
 
 
 class Issue:
@@ -28,9 +29,20 @@ class Board:
     def __init__(self, names: Iterable[str]) -> None:
         self.names = list(names)
         self._issues: dict[str, Issue] = {}
+        # Kept for models no longer served, in case Redis loses what their seq came from.
+        self.last_published: dict[str, tuple[Issue, Position]] = {}
+        self.is_current: Callable[[], bool] = lambda: True
 
-    def post(self, name: str, issue: Issue) -> None:
+    def post(self, name: str, issue: Issue, position: Position) -> None:
         self._issues[name] = issue
+        if name not in self.last_published or issue.seq > self.last_published[name][0].seq:
+            self.last_published[name] = issue, position
+
+    def remove(self, name: str) -> None:
+        self._issues.pop(name, None)
+
+    def clear(self) -> None:
+        self._issues.clear()
 
     def issue(self, name: str) -> Issue | None:
         return self._issues.get(name)

@@ -24,6 +24,8 @@ _GOODBYE_SECONDS = 2.0
 # Packet ids are drawn on sending, so a window far below 65,535 keeps them unique across a wrap.
 _WINDOW = 1024
 _WRITE_BYTES = 64 * 1024
+# Past either, reading stops, and the broker holds the rest. Only QoS 0 is sent that far ahead.
+_INBOX_MESSAGES, _INBOX_BYTES = 10_000, 32 * 1024 * 1024
 _PUBLISH_QOS_1 = 0x32
 
 
@@ -75,6 +77,17 @@ class _Client(aiomqtt.Client):
             self._connected.set_exception(ConnectionResetError())
         super()._on_disconnect(*arguments, **options)
 
+    def read(self) -> None:
+        """As aiomqtt's own reader, which cannot be reached to be paused."""
+        client: Any = self._client
+        try:
+            client.loop_read()
+            while isinstance(client._sock, ssl.SSLSocket) and client._sock.pending():
+                client.loop_read()
+        except Exception as error:
+            if not self._disconnected.done():
+                self._disconnected.set_exception(error)
+
     def _on_socket_register_write(self, client: paho.Client, userdata: Any, sock: Any) -> None:
         def register() -> None:
             # Since this was scheduled, the data may have been written or the socket closed.
@@ -93,6 +106,7 @@ class Connection:
         self._persistent = persistent
         self._loop = asyncio.get_running_loop()
         self._inbox: deque[Incoming] = deque()
+        self._inbox_bytes, self._paused = 0, False
         self._unsent: deque[tuple[str, bytes, bool]] = deque()
         self._in_flight: set[int] = set()
         self._unacknowledged: dict[int, Incoming] = {}
@@ -112,11 +126,11 @@ class Connection:
 
     async def subscribe(self, *filters: str) -> None:
         """Subscribe at QoS 1."""
-        self._raise_if_lost()
+        self.raise_if_lost()
         try:
             granted = await self._client.subscribe([(name, 1) for name in filters])
         except (aiomqtt.MqttError, TimeoutError):
-            self._raise_if_lost()
+            self.raise_if_lost()
             raise BrokerError(
                 f"the broker at {self._address} did not answer a subscription"
             ) from None
@@ -130,10 +144,15 @@ class Connection:
     async def receive(self) -> Incoming:
         """The next message. Cancelling the wait loses none."""
         while not self._inbox:
-            self._raise_if_lost()
+            self.raise_if_lost()
             self._arrived.clear()
             await self._arrived.wait()
-        return self._inbox.popleft()
+        incoming = self._inbox.popleft()
+        self._inbox_bytes -= len(incoming.payload)
+        if self._paused and not self._inbox and (sock := self._paho.socket()):
+            self._paused = False
+            self._loop.add_reader(sock.fileno(), self._client.read)
+        return incoming
 
     def ack(self, incoming: Incoming) -> None:
         """Tell the broker that it may forget a message of a persistent session."""
@@ -157,7 +176,7 @@ class Connection:
         try:
             async with asyncio.timeout(timeout):
                 while self.backlog:
-                    self._raise_if_lost()
+                    self.raise_if_lost()
                     self._drained.clear()
                     await self._drained.wait()
         except TimeoutError:
@@ -169,13 +188,14 @@ class Connection:
     async def lost(self) -> None:
         """Wait until the connection drops, then raise BrokerError."""
         await self._closed.wait()
-        self._raise_if_lost()
+        self.raise_if_lost()
 
     def _schedule_send(self) -> None:
         self._send_scheduled = True
-        self._loop.call_soon(self._send)
+        self._loop.call_soon(self.push)
 
-    def _send(self) -> None:
+    def push(self) -> None:
+        """Write what is queued."""
         # paho's own publish costs a lock-bearing object and a system call for each message.
         self._send_scheduled = False
         while self._loss is None and self._unsent and len(self._in_flight) < _WINDOW:
@@ -211,6 +231,10 @@ class Connection:
                 return
             self._unacknowledged[incoming.packet_id] = incoming
         self._inbox.append(incoming)
+        self._inbox_bytes += len(incoming.payload)
+        if len(self._inbox) >= _INBOX_MESSAGES or self._inbox_bytes >= _INBOX_BYTES:
+            self._paused = True
+            self._loop.remove_reader(self._paho.socket().fileno())
         self._arrived.set()
 
     def _on_disconnected(self, outcome: asyncio.Future[None]) -> None:
@@ -236,7 +260,7 @@ class Connection:
         for event in (self._arrived, self._drained, self._closed):
             event.set()
 
-    def _raise_if_lost(self) -> None:
+    def raise_if_lost(self) -> None:
         if self._loss is not None:
             raise BrokerError(self._loss)
 

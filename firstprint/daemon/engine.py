@@ -1,4 +1,4 @@
-"""Follows the log: applies each entry to its models, publishes, and saves snapshots.
+"""Follows the log: applies each entry to the models served here, publishes, and saves snapshots.
 
 An entry is safe once it is in the log, and a model's messages are a deterministic function of
 the log. So they go out before the snapshot is saved: after a crash between the two, the entry is
@@ -14,27 +14,27 @@ from contextlib import suppress
 
 import msgspec
 
-from firstprint.daemon.board import Board
 from firstprint.daemon.link import Link
-from firstprint.daemon.loader import Loader
+from firstprint.daemon.membership import Membership
 from firstprint.daemon.metrics import Metrics
 from firstprint.daemon.publisher import Publisher
+from firstprint.daemon.roster import Roster
 from firstprint.daemon.served import Served
-from firstprint.daemon.timekeeper import Timekeeper
 from firstprint.handlers.events import Update
 from firstprint.handlers.facts import Delta
 from firstprint.handlers.messages import Receipt, Result
-from firstprint.handlers.spec import ModelSpec
 from firstprint.handlers.topics import Topics
 from firstprint.state.connection import FAILURES
+from firstprint.state.leases import INTAKE
 from firstprint.state.log import Entry, Log, Position
-from firstprint.state.snapshots import Snapshots
 
 _log = logging.getLogger(__name__)
 
 _HEARTBEAT = 0.5
+_SAVE_WHEN_IDLE, _SAVE_WHEN_BUSY = 0.005, 0.25  # seconds; saving waits for messages to get out
 _INLINE_RELEASES, _INLINE_SERIES = 200, 30  # larger work, and every refit, leaves the event loop
 _CHECKPOINT_ENTRIES = 1000  # a model that no entry touches still saves its place this often
+_TURN = 0.002  # seconds of work, after which the sockets get a turn
 
 
 class _LogReplacedError(Exception):
@@ -44,34 +44,28 @@ class _LogReplacedError(Exception):
 class Engine:
     def __init__(
         self,
-        specs: list[ModelSpec],
-        histories: Mapping[str, bytes],
+        roster: Roster,
+        membership: Membership,
         log: Log,
-        snapshots: Snapshots,
         link: Link,
         publisher: Publisher,
         topics: Topics,
-        board: Board,
         metrics: Metrics,
-        timekeeper: Timekeeper,
     ) -> None:
-        self._specs, self._histories = specs, histories
-        self._log, self._snapshots, self._link = log, snapshots, link
-        self._publisher, self._topics, self._board = publisher, topics, board
-        self._metrics, self._timekeeper = metrics, timekeeper
+        self._roster, self._membership, self._log, self._link = roster, membership, log, link
+        self._publisher, self._topics, self._metrics = publisher, topics, metrics
         self._users: dict[str, list[str]] = {}
-        for spec in specs:
+        for spec in roster.specs.values():
             for series in spec.names:
                 self._users.setdefault(series, []).append(spec.name)
             for outcome in ("fitted", "failed"):
                 metrics.refits.labels(spec.name, outcome)
-        self._served: dict[str, Served] = {}
-        self._published: dict[str, int] = {}
-        self._position: Position | None = None
-        self._warned: set[tuple[str, str]] = set()
+        self._position: Position | None = None  # None while no model is served
         self._newest = 0
-        self._offered: deque[Entry] = deque(maxlen=256)
-        self._wake = asyncio.Event()
+        self._offered: deque[Entry] = deque(maxlen=32)
+        self._unsaved_since: float | None = None
+        self._share: object = None
+        self._wake = membership.listen()
         self.loaded = asyncio.Event()
 
     @property
@@ -82,83 +76,103 @@ class Engine:
     def offer(self, entry: Entry) -> None:
         """Hand over an entry that was just appended, to save reading it back."""
         self._offered.append(entry)
-        self._newest = entry.position.number
+        self._newest = max(self._newest, entry.position.number)
         self._wake.set()
 
     async def run(self) -> None:
+        await self._membership.confirmed()
         while True:
             try:
-                if not self.loaded.is_set():
-                    await self._load()
-                await self._follow()
+                self._wake.clear()
+                if self._membership.assigned != self._share:
+                    await self._take_share()
+                if self.backlog:
+                    await self._follow(self._newest)
+                else:
+                    await self._rest()
                 self._link.up()
-                await self._rest()
             except _LogReplacedError:
                 _log.error("Redis lost entries of the log; rebuilding from what it holds")
-                self.loaded.clear()
+                for name in list(self._roster.served):
+                    self._roster.drop(name)
+                self._position = self._share = None
             except FAILURES as error:
                 await self._link.down(error)
                 with suppress(*FAILURES):
                     self._newest = (await self._log.head() or Position(0, "")).number
 
+    async def watch(self) -> None:
+        """Hear of the entries that another daemon appends."""
+        while True:
+            if INTAKE in self._membership.working or self._position is None:
+                await asyncio.sleep(0.05)
+                continue
+            try:
+                if entries := await self._log.wait(self._newest, _HEARTBEAT):
+                    self.offer(entries[0])
+                    if self.backlog > 1:  # it will read them by the page
+                        await asyncio.sleep(_TURN)
+                        self._newest = (await self._log.head() or entries[0].position).number
+            except FAILURES:
+                await asyncio.sleep(0.1)
+
     async def drain(self) -> None:
         """Wait until every entry is applied and saved."""
-        while self._link.is_up and (self.backlog or any(s.unsaved for s in self._served.values())):
+        while self._link.is_up and (self.backlog or self._unsaved_since is not None):
             await asyncio.sleep(0.005)
 
-    async def _load(self) -> None:
+    async def _take_share(self) -> None:
+        share, roster = self._membership.assigned, self._roster
+        self._mark_place()
+        await roster.hand_over()
         await self._log.open()
-        head = await self._log.head()
-        if head is None:
+        if (head := await self._log.head()) is None:
             raise _LogReplacedError
-        loader = Loader(self._log, self._snapshots, self._histories, head)
+        try:
+            await roster.take_up(head)
+        finally:
+            self._position = min((each.position for each in roster.served.values()), default=None)
         self._offered.clear()
-        self._served = {
-            spec.name: await loader.load(spec, self._published.get(spec.name, 0))
-            for spec in self._specs
-        }
-        self._position = min(served.position for served in self._served.values())
         self._newest = head.number
         with suppress(TimeoutError):  # the log's unapplied entries should find a subscriber
-            await asyncio.wait_for(self._publisher.link.wait(), 2)
-        await self._follow()
-        for served in self._served.values():
-            if self._published.get(served.name) != served.model.seq:
-                self._publish(served)
-        self.loaded.set()
+            async with asyncio.timeout(2):
+                await self._publisher.connected()
+        await self._follow(head.number)
+        roster.announce()
+        self._share = share
+        if share:
+            self.loaded.set()
+        self._newest = max(self._newest, (await self._log.head() or head).number)
 
-    async def _follow(self) -> None:
-        while self.backlog:
-            for entry in await self._next_entries():
+    async def _follow(self, through: int) -> None:
+        while self._position is not None and (number := self._position.number) < through:
+            entries = [entry for entry in self._offered if entry.position.number > number]
+            self._offered.clear()
+            if not entries or entries[0].position.number != number + 1:
+                entries = await self._log.read(number)
+            if not entries:
+                raise _LogReplacedError
+            for entry in entries:
+                if entry.position.number != self._position.number + 1:
+                    break
                 await self._apply(entry)
-            await self._save()
-        await self._save()
-
-    async def _next_entries(self) -> list[Entry]:
-        assert self._position is not None
-        number = self._position.number
-        entries = [entry for entry in self._offered if entry.position.number > number]
-        self._offered.clear()
-        if not entries or entries[0].position.number != number + 1:
-            entries = await self._log.read(number)
-        if not entries:
-            raise _LogReplacedError
-        return entries
+                if time.monotonic() - (self._unsaved_since or 0) > _SAVE_WHEN_BUSY and self.backlog:
+                    await self._save()
 
     async def _rest(self) -> None:
-        """Wait for an entry. While there is none, check that the log is still the same log."""
-        self._wake.clear()
-        if self.backlog:
-            return
+        """Wait for an entry. While there is none, save, or check that the log is the same log."""
         with suppress(TimeoutError):
-            async with asyncio.timeout(_HEARTBEAT):
+            async with asyncio.timeout(_SAVE_WHEN_IDLE if self._unsaved_since else _HEARTBEAT):
                 await self._wake.wait()
-                return
-        assert self._position is not None
-        head = await self._log.head()
-        if head is None or (head.number <= self._position.number and head != self._position):
-            raise _LogReplacedError
-        self._newest = max(self._newest, head.number)
+                if time.monotonic() - (self._unsaved_since or time.monotonic()) < _SAVE_WHEN_BUSY:
+                    return
+        if self._unsaved_since is not None:
+            return await self._save()
+        head, position = await self._log.head(), self._position
+        if position is not None:
+            if head is None or (head.number <= position.number and head != position):
+                raise _LogReplacedError
+            self._newest = max(self._newest, head.number)
 
     async def _apply(self, entry: Entry) -> None:
         assert self._position is not None
@@ -167,67 +181,48 @@ class Engine:
         started, update = time.perf_counter(), entry.update
         issued_at = update.received_at
         assert issued_at is not None
+        self._unsaved_since = self._unsaved_since or time.monotonic()
         if update.origin == "history":
-            return await self._rebuild(entry)
+            # Vintages belong before the rest of the log, so that they can be replayed in order.
+            await self._roster.rebuild(self._concerned(entry), entry.position)
+            self._position = entry.position
+            return
         deltas: dict[Served, Delta] = {}
+        slow, turn = [], started
         for served in self._concerned(entry):
             if len(update.releases) > _INLINE_RELEASES:
-                deltas[served] = await asyncio.to_thread(served.absorb, update)
+                delta = deltas[served] = await asyncio.to_thread(served.absorb, update)
             else:
-                deltas[served] = served.absorb(update)
-        # Quick updates go first, so that they never wait for another model's refit.
-        for served, delta in sorted(deltas.items(), key=lambda item: item[1].refit):
+                delta = deltas[served] = served.absorb(update)
             served.position = entry.position
-            if not delta.changes:
-                continue
-            refit = delta.refit or served.model.forecaster is None
-            if (
-                refit
-                or served.model.size > _INLINE_SERIES
-                or served.model.spec.intervals == "bootstrap"
-            ):
-                await asyncio.to_thread(served.advance, delta, issued_at)
-            else:
+            if delta.changes and _is_slow(served, delta):
+                slow.append(served)  # quick updates never wait for another model's refit
+            elif delta.changes:
                 served.advance(delta, issued_at)
+                self._roster.publish(served)
+            if time.perf_counter() - turn > _TURN:
+                await asyncio.sleep(0)
+                turn = time.perf_counter()
+        for served in sorted(slow, key=lambda each: deltas[each].refit):
+            refit = deltas[served].refit or served.model.forecaster is None
+            await asyncio.to_thread(served.advance, deltas[served], issued_at)
             if refit:
                 outcome = "fitted" if served.model.error is None else "failed"
                 self._metrics.refits.labels(served.name, outcome).inc()
-            self._publish(served)
-            await asyncio.sleep(0)
+            self._roster.publish(served)
+        self._publisher.push()
         self._position = entry.position
         if deltas:
-            self._report(update, deltas)
             self._metrics.update_duration.observe(time.perf_counter() - started)
+            self._report(update, deltas)
+        await asyncio.sleep(0)
         await self._publisher.keep_pace()
-
-    async def _rebuild(self, entry: Entry) -> None:
-        """Vintages belong before the rest of the log, so that they can be replayed in order."""
-        loader = Loader(self._log, self._snapshots, self._histories, entry.position)
-        for stale in self._concerned(entry):
-            self._served[stale.name] = await loader.load(stale.model.spec, stale.model.seq)
-            self._publish(self._served[stale.name])
-        self._position = entry.position
 
     def _concerned(self, entry: Entry) -> list[Served]:
         series = dict.fromkeys(release.series for release in entry.update.releases)
         names = dict.fromkeys(name for each in series for name in self._users.get(each, ()))
-        models = (self._served[name] for name in names)
+        models = filter(None, map(self._roster.served.get, names))
         return [served for served in models if served.position.number < entry.position.number]
-
-    def _publish(self, served: Served) -> None:
-        name, issue = served.name, served.issue
-        for series, payload in issue.forecasts.items():
-            self._publisher.retain(self._topics.forecast(name, series), payload)
-        self._publisher.retain(self._topics.model(name), issue.state)
-        self._board.post(name, issue)
-        self._timekeeper.follow(served.model.facts)
-        self._published[name] = served.model.seq
-        if served.model.error is not None:
-            _log.warning("model not fitted", extra={"model": name, "reason": served.model.error})
-        for warning in served.model.warnings:
-            if (key := (name, warning.partition("(")[0])) not in self._warned:
-                self._warned.add(key)
-                _log.warning("model warning", extra={"model": name, "reason": warning})
 
     def _report(self, update: Update, deltas: Mapping[Served, Delta]) -> None:
         """Count and answer each release once, by its outcome in the first model that uses it."""
@@ -245,10 +240,25 @@ class Engine:
             first = msgspec.structs.asdict(results[min(results)])
             _log.info("release", extra={**first, "releases": len(results)})
 
+    def _mark_place(self) -> None:
+        """An entry that does not concern a model moves it on too."""
+        for served in self._roster.served.values():
+            served.position = max(served.position, self._position or served.position)
+
     async def _save(self) -> None:
-        assert self._position is not None
-        number = self._position.number
-        for served in self._served.values():
-            if served.unsaved or number - served.saved_number > _CHECKPOINT_ENTRIES:
-                served.position = max(served.position, self._position)
-                await served.save(self._snapshots)
+        self._mark_place()
+        await self._roster.save([
+            each for each in self._roster.served.values()
+            if each.unsaved or each.position.number - each.saved_number > _CHECKPOINT_ENTRIES
+        ])  # fmt: skip
+        self._unsaved_since = None
+
+
+def _is_slow(served: Served, delta: Delta) -> bool:
+    model = served.model
+    return (
+        delta.refit
+        or model.forecaster is None
+        or model.size > _INLINE_SERIES
+        or model.spec.intervals == "bootstrap"
+    )

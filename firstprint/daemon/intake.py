@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import logging
+import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,6 +14,7 @@ from msgspec.structs import replace
 
 from firstprint.daemon.broker import BrokerAddress, BrokerError, Incoming, connect
 from firstprint.daemon.link import Link
+from firstprint.daemon.membership import Membership
 from firstprint.daemon.metrics import Metrics
 from firstprint.daemon.publisher import Publisher
 from firstprint.errors import InputError
@@ -22,11 +24,13 @@ from firstprint.handlers.messages import Receipt
 from firstprint.handlers.topics import Topics
 from firstprint.handlers.validation import Gate
 from firstprint.state.connection import FAILURES
+from firstprint.state.leases import INTAKE
 from firstprint.state.log import Entry, Log, new_token
 from firstprint.state.notes import RECENT_REJECTIONS, Notes
 
 _log = logging.getLogger(__name__)
 _RECENT_DELIVERIES = 100  # more than a broker keeps in flight
+_ECHO_SECONDS = 1.0
 
 
 class Intake:
@@ -37,18 +41,22 @@ class Intake:
         gate: Gate,
         log: Log,
         log_link: Link,
+        membership: Membership,
         publisher: Publisher,
         metrics: Metrics,
         on_entry: Callable[[Entry], None],
         clock: Callable[[], datetime],
     ) -> None:
-        self._clock = clock
+        self._clock, self._membership = clock, membership
+        self._lease = membership.assigned[INTAKE]
         self.link = Link("subscriber", str(address))
         self.log_link = log_link
         self._address, self._topics, self._gate, self._log = address, topics, gate, log
         self._publisher, self._metrics, self._on_entry = publisher, metrics, on_entry
         # The last logged delivery under each packet identifier.
         self._deliveries: dict[str, str] = {}
+        # By series, the digest of its last logged message, and when that was.
+        self._latest: dict[str, tuple[str, float]] = {}
         self._appending = asyncio.Lock()
         self._rejections: deque[bytes] = deque(maxlen=RECENT_REJECTIONS)
         self._handled = 0
@@ -57,17 +65,23 @@ class Intake:
     async def run(self) -> None:
         await self._recall()
         while True:
-            await self._publisher.link.wait()
+            await self._publisher.connected()
+            await self._membership.confirmed()  # connecting takes the session from its holder
             try:
                 async with connect(self._address, self._topics.client("in"), persistent=True) as c:
                     await c.subscribe(self._topics.release("#"))
                     self.link.up()
+                    self._membership.working.add(INTAKE)
+                    self._membership.poke()
                     while True:
                         message = await c.receive()
                         self._busy = True
                         await self._take(message)
                         c.ack(message)
                         self._busy, self._handled = False, self._handled + 1
+                        if not self._handled % 64:  # garbage never waits for Redis
+                            await asyncio.sleep(0)
+                            await self._publisher.keep_pace()
             except BrokerError as error:
                 await self.link.down(error)
 
@@ -126,16 +140,27 @@ class Intake:
             self._gate.check(update.releases, now)
         except InputError as error:
             return self._reject(message.topic, message.payload, str(error))
-        await self._append(update, delivery)
+        if self._is_echo(update, delivery):
+            self._metrics.releases["repeat"].inc(len(update.releases))
+        else:
+            await self._append(update, delivery)
         self._deliveries[packet] = delivery
+
+    def _is_echo(self, update: Update, delivery: str) -> bool:
+        """Whether it repeats what was just logged, as a sender that is stuck in a loop does."""
+        since, digest = time.monotonic() - _ECHO_SECONDS, delivery.partition(":")[2]
+        latest = (self._latest.get(release.series, ("", 0.0)) for release in update.releases)
+        return update.id is None and all(seen == digest and at > since for seen, at in latest)
 
     async def _append(self, update: Update, delivery: str) -> None:
         token, spans = new_token(), self._gate.note(update.releases)
         async with self._appending:  # a retry must still find its own entry at the head
             while True:
                 try:
-                    entry = await self._log.append(token, update, delivery, spans)
+                    entry = await self._log.append(self._lease, token, update, delivery, spans)
                     self.log_link.up()
+                    mark = delivery.partition(":")[2], time.monotonic()
+                    self._latest.update((release.series, mark) for release in update.releases)
                     return self._on_entry(entry)
                 except FAILURES as error:
                     await self.log_link.down(error)

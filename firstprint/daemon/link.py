@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 
 _log = logging.getLogger(__name__)
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 1.0
@@ -15,10 +16,15 @@ class Link:
         self._up = asyncio.Event()
         self._pause = _FIRST_PAUSE
         self._reason: str | None = None
+        self._down_since = time.monotonic()
 
     @property
     def is_up(self) -> bool:
         return self._up.is_set()
+
+    @property
+    def down_for(self) -> float:
+        return 0.0 if self.is_up else time.monotonic() - self._down_since
 
     async def wait(self) -> None:
         await self._up.wait()
@@ -29,11 +35,10 @@ class Link:
             self._up.set()
         self._pause, self._reason = _FIRST_PAUSE, None
 
-    def close(self) -> None:
-        self._up.clear()
-
-    async def down(self, error: BaseException) -> None:
+    async def down(self, error: BaseException, longest: float = _LONGEST_PAUSE) -> None:
         """Note a failure, and wait until it is time to try again."""
+        if self.is_up:
+            self._down_since = time.monotonic()
         self._up.clear()
         reason = str(error) or type(error).__name__
         if reason != self._reason:
@@ -41,5 +46,5 @@ class Link:
             _log.warning(
                 "retrying", extra={"link": self.name, "server": self.server, "reason": reason}
             )
-        pause, self._pause = self._pause, min(2 * self._pause, _LONGEST_PAUSE)
+        pause, self._pause = self._pause, min(2 * self._pause, longest)
         await asyncio.sleep(pause)

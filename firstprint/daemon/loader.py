@@ -5,6 +5,7 @@ import logging
 from collections.abc import Mapping
 from datetime import UTC, datetime
 
+from firstprint.daemon.board import Issue
 from firstprint.daemon.served import Served
 from firstprint.handlers.events import Update
 from firstprint.handlers.spec import ModelSpec
@@ -24,30 +25,43 @@ class Loader:
         self._log, self._snapshots, self._histories, self._head = log, snapshots, histories, head
         self._updates: list[Update] | None = None
 
-    async def load(self, spec: ModelSpec, published: int = 0) -> Served:
-        """With ``published``, the last seq sent from a log since lost, always rebuild above it."""
-        if spec.name in self._histories:
-            digest = await self._log.seed(spec.name, self._histories[spec.name])
-        else:
-            digest = await self._log.seed_digest(spec.name)
-        fingerprint = codec.fingerprint(spec, digest)
-        if not published:
-            fields = await self._snapshots.load(spec.name)
-            issue = await self._snapshots.issue(spec.name, codec.seq_of(fields))
-            served = await asyncio.to_thread(Served.from_snapshot, spec, fingerprint, fields, issue)
-            if served is not None and await self._log.holds(served.position):
-                return served
+    async def load(
+        self, spec: ModelSpec, fence: int, last: tuple[Issue, Position] | None
+    ) -> Served:
+        """``last`` is the newest that this process has published, and its place in the log."""
+        fields = await self._snapshots.claim(spec.name, fence)
+        if last is not None and not await self._log.holds(last[1]):
+            return await self.build(spec, fence, above=last[0].seq)
+        digest, offset = await self._seed(spec), await self._log.offset(spec.name)
+        fingerprint = codec.fingerprint(spec, digest, offset)
+        issue = await self._snapshots.issue(spec.name, codec.seq_of(fields))
+        served = await asyncio.to_thread(Served.from_snapshot, spec, fingerprint, fields, issue)
+        if served is None or not await self._log.holds(served.position):
+            return await self.build(spec, fence)
+        served.fence = fence
+        return served
+
+    async def build(self, spec: ModelSpec, fence: int, above: int = 0) -> Served:
+        """From the history and the log alone, under a seq above any that the model has had."""
         if self._updates is None:
             self._updates = [entry.update async for entry in self._log.scan(self._head.number)]
-        history = await self._log.history(digest)
-        seq = await self._log.next_seq(spec.name, published)
+        history = await self._log.history(digest := await self._seed(spec))
+        if newest := await self._snapshots.issue(spec.name):
+            above = max(above, newest.seq)
+        offset = await self._log.raise_offset(spec.name, self._head.number, above)
         served = await asyncio.to_thread(
-            Served.from_log,
-            spec, fingerprint, history, self._updates, self._head, seq, datetime.now(UTC),
+            Served.from_log, spec, codec.fingerprint(spec, digest, offset), history, self._updates,
+            self._head, self._head.number + offset, datetime.now(UTC),
         )  # fmt: skip
+        served.fence = fence
         await served.save(self._snapshots)
         _log.info(
             "model built",
             extra={"model": spec.name, "history": len(history), "log": self._head.number},
         )
         return served
+
+    async def _seed(self, spec: ModelSpec) -> str:
+        if spec.name in self._histories:
+            return await self._log.seed(spec.name, self._histories[spec.name])
+        return await self._log.seed_digest(spec.name)

@@ -65,6 +65,11 @@ class SourceHealth:
             "firstprint_source_polls", "Polls.", [*labels, "outcome"], registry=registry
         )
 
+    def clear(self) -> None:
+        """Another daemon polls now."""
+        self._up.clear()
+        self._success.clear()
+
     def succeed(self, source: str, series: str) -> None:
         self._up.labels(source, series).set(1)
         self._success.labels(source, series).set_to_current_time()

@@ -1,40 +1,65 @@
-"""Everything that goes out to the broker, and the retained messages that it should hold."""
+"""Everything that goes out to the broker, and the retained messages that it should hold.
+
+The broker knows nothing of leases, so an expelled daemon is fenced there by its connection. The
+others take over its client identifier, which closes that connection, and then publish their
+retained messages again. A new connection carries nothing until the membership is confirmed.
+"""
 
 import asyncio
+from collections.abc import Iterable
 from contextlib import suppress
-
-import msgspec
 
 from firstprint.daemon.broker import BrokerAddress, BrokerError, Connection, connect
 from firstprint.daemon.link import Link
-from firstprint.handlers.messages import Status
+from firstprint.daemon.membership import Membership
 from firstprint.handlers.topics import Topics
 
-ONLINE, OFFLINE = msgspec.json.encode(Status("online")), msgspec.json.encode(Status("offline"))
 _BACKLOG = 10_000
 
 
 class Publisher:
-    def __init__(self, address: BrokerAddress, topics: Topics) -> None:
+    def __init__(self, address: BrokerAddress, topics: Topics, membership: Membership) -> None:
         self.link = Link("publisher", str(address))
-        self._address, self._topics = address, topics
+        self._address, self._topics, self._membership = address, topics, membership
         self._connection: Connection | None = None
         self._retained: dict[str, bytes] = {}
 
     async def run(self) -> None:
-        will = (self._topics.status, OFFLINE)
+        client = self._topics.client(f"out-{self._membership.id}")
         while True:
             try:
-                async with connect(self._address, self._topics.client("out"), will=will) as live:
-                    self._connection = live
-                    # A broker may have lost its retained messages, or missed the newest.
-                    for topic, payload in self._retained.items():
-                        live.publish(topic, payload, retain=True)
+                async with connect(self._address, client) as live:
                     self.link.up()
+                    while not self._membership.is_valid:
+                        live.raise_if_lost()
+                        await asyncio.sleep(0.01)
+                    self._connection = live
+                    self._restore()  # a broker may have lost its retained messages
                     await live.lost()
             except BrokerError as error:
                 self._connection = None
                 await self.link.down(error)
+
+    async def fence_the_expelled(self) -> None:
+        membership, evicted = self._membership, set[str]()
+        changed = membership.listen()
+        while True:
+            changed.clear()
+            evicted &= set(membership.roll.gone)
+            try:
+                for member in set(membership.roll.gone) - evicted:
+                    for role in ("out", "status"):
+                        async with connect(self._address, self._topics.client(f"{role}-{member}")):
+                            pass
+                    evicted.add(member)
+                    self._restore()
+                await changed.wait()
+            except BrokerError:
+                await asyncio.sleep(0.5)
+
+    async def connected(self) -> None:
+        while self._connection is None:
+            await asyncio.sleep(0.005)
 
     def send(self, topic: str, payload: bytes) -> None:
         if self._connection is not None:
@@ -46,12 +71,28 @@ class Publisher:
         if self._connection is not None:
             self._connection.publish(topic, payload, retain=True)
 
+    def push(self) -> None:
+        """Write to the socket now, not when the event loop next has a turn."""
+        if self._connection is not None:
+            self._connection.push()
+
+    def forget(self, topics: Iterable[str]) -> None:
+        """Leave retained topics to another daemon."""
+        for topic in topics:
+            self._retained.pop(topic, None)
+
     async def keep_pace(self) -> None:
         """Wait while the broker is far behind, so that the queue to it stays bounded."""
         while self._connection is not None and self._connection.backlog > _BACKLOG:
             await asyncio.sleep(0.01)
 
     async def flush(self) -> None:
-        if self._connection is not None:
+        """Wait until all that was sent is with the broker, or lost with the connection."""
+        while self._connection is not None and self._connection.backlog:
             with suppress(BrokerError):
                 await self._connection.flush()
+            await asyncio.sleep(0)
+
+    def _restore(self) -> None:
+        for topic, payload in self._retained.items():
+            self.retain(topic, payload)

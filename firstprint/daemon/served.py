@@ -29,6 +29,7 @@ class Served:
     def __init__(self, model: Model, fingerprint: str, position: Position, issue: Issue) -> None:
         self.name = model.spec.name
         self.model, self.position, self.issue = model, position, issue
+        self.fence = 0
         self._fingerprint = fingerprint
         self._revision = ""
         self._touched: set[Place] = set()
@@ -103,10 +104,11 @@ class Served:
         if self._revision:
             fields = self._fields(whole=False)
             revision = await snapshots.commit(
-                self.name, self._revision, fields, issues[: len(self._unsaved_issues)]
+                self.name, self.fence, self._revision, fields, issues[: len(self._unsaved_issues)]
             )
         if not revision:
-            revision = await snapshots.commit(self.name, "", self._fields(whole=True), issues)
+            fields = self._fields(whole=True)
+            revision = await snapshots.commit(self.name, self.fence, "", fields, issues)
         self._mark_saved(revision)
 
     @property

@@ -12,7 +12,6 @@ from datetime import UTC, datetime
 import msgspec
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 
-from firstprint.daemon.metrics import Metrics
 from firstprint.daemon.publisher import Publisher
 from firstprint.handlers.agenda import calendar_message
 from firstprint.handlers.facts import Facts
@@ -53,10 +52,17 @@ class Timekeeper:
     def follow(self, facts: Facts) -> None:
         """A model's data have changed."""
         name = facts.spec.name
-        if self._columns[name]:
+        if self._columns[name] and (self._messages or not all(s.is_empty for s in facts.schedules)):
             self._facts[name] = facts
             self._stale.add(name)
             self._wake.set()
+
+    def forget(self, model: str) -> None:
+        if (facts := self._facts.pop(model, None)) is not None:
+            for name in (facts.spec.names[column] for column in self._columns[model]):
+                self._messages.pop(name, None)
+                self._unsaved.discard(name)
+                self._publisher.forget([self._topics.calendar(name)])
 
     async def run(self) -> None:
         self._timers.add_job(self._look_again, "interval", seconds=_SWEEP_SECONDS)
@@ -66,7 +72,8 @@ class Timekeeper:
                 await self._wake.wait()
                 self._wake.clear()
                 while self._stale:
-                    self._refresh(self._stale.pop())
+                    if (model := self._stale.pop()) in self._facts:
+                        self._refresh(model)
                 saving = {name: self._messages[name] for name in self._unsaved}
                 with suppress(*FAILURES):
                     await self._notes.write("calendar", saving)
@@ -74,18 +81,13 @@ class Timekeeper:
         finally:
             self._timers.shutdown(wait=False)
 
-    def register(self, metrics: Metrics) -> None:
-        def overdue() -> Iterator[tuple[tuple[str, ...], float]]:
-            for name, each in self._messages.items():
-                late = each.due_at if each.status == "overdue" else None
-                yield (name,), (self._clock() - late).total_seconds() if late else 0.0
+    def overdue(self) -> Iterator[tuple[tuple[str, ...], float]]:
+        for name, each in self._messages.items():
+            late = each.due_at if each.status == "overdue" else None
+            yield (name,), (self._clock() - late).total_seconds() if late else 0.0
 
-        def due() -> Iterator[tuple[tuple[str, ...], float]]:
-            return (((n,), m.due_at.timestamp()) for n, m in self._messages.items() if m.due_at)
-
-        text = "How long ago an overdue release was due; otherwise 0."
-        metrics.gauge("release_overdue_seconds", text, ["series"], overdue)
-        metrics.gauge("release_due_timestamp_seconds", "When the next is due.", ["series"], due)
+    def due(self) -> Iterator[tuple[tuple[str, ...], float]]:
+        return (((n,), m.due_at.timestamp()) for n, m in self._messages.items() if m.due_at)
 
     async def _look_again(self, *models: str) -> None:
         self._stale.update(models or self._facts)

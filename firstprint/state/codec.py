@@ -49,9 +49,13 @@ class _Estimates(Struct):
     warnings: list[str]
 
 
-def fingerprint(spec: ModelSpec, history_digest: str) -> str:
+def fingerprint(spec: ModelSpec, history_digest: str, offset: int) -> str:
     """Changes when a snapshot no longer follows from the configuration and the log."""
-    return hashlib.sha256(_encode((_METHOD, spec, history_digest))).hexdigest()
+    return hashlib.sha256(_encode((_METHOD, spec, history_digest, offset))).hexdigest()
+
+
+def configuration_digest(specs: list[ModelSpec]) -> str:
+    return hashlib.sha256(_encode((_METHOD, specs))).hexdigest()[:16]
 
 
 def head_field(model: Model, fingerprint: str, position: Position) -> dict[str, bytes]:

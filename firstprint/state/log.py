@@ -3,14 +3,15 @@
 import hashlib
 import secrets
 from collections.abc import AsyncIterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 
 from firstprint.errors import InputError
 from firstprint.handlers.events import Release, Update
 from firstprint.handlers.validation import Span
-from firstprint.state.connection import Script
+from firstprint.state.connection import Script, Store
+from firstprint.state.leases import INTAKE, FencedError, Lease
 
 FORMAT = 1
 _PAGE = 500
@@ -22,16 +23,21 @@ end
 return redis.call('HGET', KEYS[1], 'format')
 """
 
-# A retry after a lost reply finds its own token at the head, and appends nothing.
+# A retry after a lost reply finds its own token at the head, and appends nothing. It still writes,
+# so that waiting for replicas covers the entry.
 _APPEND = """
 local head = redis.call('HMGET', KEYS[1], 'last', 'token', 'previous')
+if redis.call('HGET', KEYS[4], ARGV[4]) ~= ARGV[5] then return nil end
 if not head[1] then return redis.error_reply('ERR the release log is gone') end
-if head[2] == ARGV[1] then return {tonumber(head[1]), head[3]} end
+if head[2] == ARGV[1] then
+  redis.call('HSET', KEYS[1], 'token', ARGV[1])
+  return {tonumber(head[1]), head[3]}
+end
 local number = tonumber(head[1]) + 1
 redis.call('XADD', KEYS[2], string.format('%d-0', number),
   'token', ARGV[1], 'previous', head[2], 'delivery', ARGV[2], 'update', ARGV[3])
 redis.call('HSET', KEYS[1], 'last', number, 'token', ARGV[1], 'previous', head[2])
-for i = 4, #ARGV, 2 do redis.call('HSET', KEYS[3], ARGV[i], ARGV[i + 1]) end
+for i = 6, #ARGV, 2 do redis.call('HSET', KEYS[3], ARGV[i], ARGV[i + 1]) end
 return {number, head[2]}
 """
 
@@ -46,13 +52,13 @@ end
 redis.call('HDEL', KEYS[2], old)
 """
 
-# A model's seq never exceeds the log's length plus its offset, so this is above all before it.
-_NEXT_SEQ = """
+# A model's seq never exceeds its place in the log plus its offset.
+_RAISE_OFFSET = """
 local last = tonumber(redis.call('HGET', KEYS[1], 'last'))
-local offset = tonumber(redis.call('HGET', KEYS[2], ARGV[1]) or 0) + 1
-offset = math.max(offset, tonumber(ARGV[2]) + 1 - last)
+local highest = last + tonumber(redis.call('HGET', KEYS[2], ARGV[1]) or 0)
+local offset = math.max(highest, tonumber(ARGV[3])) + 1 - tonumber(ARGV[2])
 redis.call('HSET', KEYS[2], ARGV[1], offset)
-return last + offset
+return offset
 """
 
 _UPDATE = msgspec.json.Decoder(Update)
@@ -75,47 +81,70 @@ def new_token() -> str:
     return secrets.token_hex(8)
 
 
+def check_format(found: object, subject: str) -> None:
+    if str(found) != str(FORMAT):
+        raise InputError(
+            f"{subject} format version {found}, and this firstprint reads version {FORMAT}; "
+            "upgrade firstprint. Nothing was changed"
+        )
+
+
 class Log:
     """The keys share a hash tag, so that one script can change several."""
 
-    def __init__(self, redis: Any, prefix: str) -> None:
+    def __init__(self, redis: Store, prefix: str, replicas: int = 0) -> None:
         self._redis = redis
         tag = f"{{{prefix}:log}}"
         self._head, self._entries, self._spans = f"{tag}:head", f"{tag}:entries", f"{tag}:spans"
         self._seeds, self._histories = f"{tag}:seeds", f"{tag}:histories"
-        self._offsets = f"{tag}:offsets"
-        self._open: Script = redis.register_script(_OPEN)
-        self._append: Script = redis.register_script(_APPEND)
-        self._seed: Script = redis.register_script(_SEED)
-        self._next_seq: Script = redis.register_script(_NEXT_SEQ)
+        self._offsets, self._leases = f"{tag}:offsets", f"{tag}:leases"
+        self._open: Script = redis.script(_OPEN)
+        self._append: Script = redis.script(_APPEND, replicas)
+        self._seed: Script = redis.script(_SEED)
+        self._raise_offset: Script = redis.script(_RAISE_OFFSET)
 
     async def open(self) -> None:
         """Create the log if there is none. One in another format is refused untouched."""
-        found = (await self._open([self._head], [FORMAT, new_token()]) or b"unknown").decode()
-        if found != str(FORMAT):
-            raise InputError(
-                f"the data in Redis have format version {found}, and this firstprint reads "
-                f"version {FORMAT}; upgrade firstprint. Nothing was changed"
-            )
+        found = await self._open([self._head], [FORMAT, new_token()])
+        check_format((found or b"unknown").decode(), "the data in Redis have")
+
+    async def exists(self) -> bool:
+        """As ``open``, but it creates nothing."""
+        if found := bool(await self._redis.exists(self._head)):
+            await self.open()
+        return found
+
+    async def durability_gap(self) -> str | None:
+        return await self._redis.durability_gap(self._head)
 
     async def head(self) -> Position | None:
         last, token = await self._redis.hmget(self._head, "last", "token")
         return None if last is None else Position(int(last), token.decode())
 
     async def append(
-        self, token: str, update: Update, delivery: str, spans: Mapping[str, Span]
+        self, lease: Lease, token: str, update: Update, delivery: str, spans: Mapping[str, Span]
     ) -> Entry:
         """Add an update. Safe to repeat with the same ``token`` until it succeeds."""
         arguments: list[str | bytes] = [token, delivery, msgspec.json.encode(update)]
+        arguments += [INTAKE, str(lease)]
         for key, span in spans.items():
             arguments += [key, msgspec.json.encode(span)]
-        number, previous = await self._append([self._head, self._entries, self._spans], arguments)
+        keys = [self._head, self._entries, self._spans, self._leases]
+        if (reply := await self._append(keys, arguments)) is None:
+            raise FencedError
+        number, previous = reply
         return Entry(Position(number, token), previous.decode(), update)
 
     async def read(self, after: int) -> list[Entry]:
         """The next page of entries."""
         rows = await self._redis.xrange(self._entries, f"{after + 1}-0", "+", count=_PAGE)
         return [_entry(*row) for row in rows]
+
+    async def wait(self, after: int, seconds: float) -> list[Entry]:
+        """The next entry, if it comes in time."""
+        streams = {self._entries: f"{after}-0"}
+        found = await self._redis.xread(streams, count=1, block=int(1000 * seconds))
+        return [_entry(*row) for _, rows in found or () for row in rows]
 
     async def scan(self, through: int) -> AsyncIterator[Entry]:
         number = 0
@@ -156,9 +185,12 @@ class Log:
         stored = await self._redis.hget(self._histories, digest)
         return msgspec.json.decode(stored or b"[]", type=list[Release])
 
-    async def next_seq(self, model: str, above: int = 0) -> int:
-        """A seq for a rebuilt model, above any that it has had and above ``above``."""
-        return int(await self._next_seq([self._head, self._offsets], [model, above]))
+    async def offset(self, model: str) -> int:
+        return int(await self._redis.hget(self._offsets, model) or 0)
+
+    async def raise_offset(self, model: str, number: int, above: int) -> int:
+        """One that puts a model's seq at entry ``number`` above all it has had, and ``above``."""
+        return int(await self._raise_offset([self._head, self._offsets], [model, number, above]))
 
 
 def _entry(identifier: bytes, fields: dict[bytes, bytes]) -> Entry:

@@ -1,11 +1,11 @@
 """Working notes beside the log. Any of them can be lost without losing a release."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, TypeVar
+from typing import Literal, TypeVar
 
 import msgspec
 
-from firstprint.state.connection import Script
+from firstprint.state.connection import Script, Store
 
 _T = TypeVar("_T")
 Book = Literal["sources", "calendar"]
@@ -25,10 +25,10 @@ RECENT_REJECTIONS = 20
 
 
 class Notes:
-    def __init__(self, redis: Any, prefix: str) -> None:
+    def __init__(self, redis: Store, prefix: str) -> None:
         self._redis, self._tag = redis, f"{{{prefix}:log}}"
-        self._tally: Script = redis.register_script(_TALLY)
-        self._rejected: Script = redis.register_script(_REJECTED % (RECENT_REJECTIONS - 1))
+        self._tally: Script = redis.script(_TALLY)
+        self._rejected: Script = redis.script(_REJECTED % (RECENT_REJECTIONS - 1))
 
     async def read(self, book: Book, names: list[str], kind: type[_T]) -> dict[str, _T]:
         stored = await self._redis.hmget(f"{self._tag}:{book}", names) if names else []

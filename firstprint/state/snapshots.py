@@ -1,26 +1,36 @@
 """Each model's snapshot, and the history of what it published. Both change in one script."""
 
 from collections.abc import AsyncIterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 
-from firstprint.state.connection import Script
+from firstprint.state.connection import Script, Store
+from firstprint.state.leases import FencedError
 from firstprint.state.log import new_token
 
 _PAGE = 100
 
+# From here on, an earlier holder of the model's lease can write nothing.
+_CLAIM = """
+local fence = tonumber(redis.call('HGET', KEYS[1], 'fence') or 0) or 0
+if fence < tonumber(ARGV[1]) then redis.call('HSET', KEYS[1], 'fence', ARGV[1]) end
+return fence
+"""
+
 # With an expected revision, the fields are laid over that revision or not at all. Without one,
 # they replace the snapshot. After the fields come the issues: each a seq, a count, and its fields.
 _COMMIT = """
-local expected, revision, keep, stop = ARGV[1], ARGV[2], ARGV[3], 4 + tonumber(ARGV[4])
+local expected, revision, keep, stop = ARGV[1], ARGV[2], ARGV[3], 5 + tonumber(ARGV[5])
+local fence = tonumber(redis.call('HGET', KEYS[1], 'fence') or 0) or 0
+if fence > tonumber(ARGV[4]) then return fence end
 if expected ~= '' and redis.call('HGET', KEYS[1], 'revision') ~= expected then return 0 end
 redis.call('HSET', KEYS[1], 'revision', revision)  -- if writes are refused, fail before deleting
 if expected == '' then
   redis.call('DEL', KEYS[1])
-  redis.call('HSET', KEYS[1], 'revision', revision)
+  redis.call('HSET', KEYS[1], 'revision', revision, 'fence', ARGV[4])
 end
-for i = 5, stop, 1000 do redis.call('HSET', KEYS[1], unpack(ARGV, i, math.min(i + 999, stop))) end
+for i = 6, stop, 1000 do redis.call('HSET', KEYS[1], unpack(ARGV, i, math.min(i + 999, stop))) end
 local i = stop + 1
 while i <= #ARGV do
   local last = i + 1 + tonumber(ARGV[i + 1])
@@ -53,34 +63,48 @@ class Published(NamedTuple):
 
 
 class Snapshots:
-    def __init__(self, redis: Any, prefix: str, keep: int) -> None:
+    def __init__(self, redis: Store, prefix: str, keep: int) -> None:
         self._redis, self._prefix, self._keep = redis, prefix, keep
         self._topics = f"{{{prefix}:log}}:topics"
-        self._commit: Script = redis.register_script(_COMMIT)
-        self._read: Script = redis.register_script(_READ)
+        self._commit: Script = redis.script(_COMMIT)
+        self._claim: Script = redis.script(_CLAIM)
+        self._read: Script = redis.script(_READ)
 
     async def load(self, model: str) -> dict[str, bytes]:
-        stored = await self._redis.hgetall(self._keys(model)[0])
+        stored = await self._redis.hgetall(self.keys(model)[0])
         return {name.decode(): value for name, value in stored.items()}
 
+    async def claim(self, model: str, fence: int) -> dict[str, bytes]:
+        """Shut out earlier holders, then load."""
+        if (found := await self._claim(self.keys(model)[:1], [fence])) > fence:
+            raise FencedError(found)
+        return await self.load(model)
+
     async def revision(self, model: str) -> bytes | None:
-        found: bytes | None = await self._redis.hget(self._keys(model)[0], "revision")
+        found: bytes | None = await self._redis.hget(self.keys(model)[0], "revision")
         return found
 
     async def commit(
-        self, model: str, expected: str, fields: Mapping[str, bytes], issues: Sequence[Published]
+        self,
+        model: str,
+        fence: int,
+        expected: str,
+        fields: Mapping[str, bytes],
+        issues: Sequence[Published],
     ) -> str:
         """Write fields and return the new revision, or "" if ``expected`` was not found."""
         revision = new_token()
-        arguments = [expected, revision, self._keep, *_counted(fields)]
+        arguments = [expected, revision, self._keep, fence, *_counted(fields)]
         for issue in issues:
             arguments += [issue.seq, *_counted(issue.forecasts)]
-        return revision if await self._commit(self._keys(model), arguments) else ""
+        if (outcome := await self._commit(self.keys(model), arguments)) > 1:
+            raise FencedError(outcome)
+        return revision if outcome else ""
 
     async def issue(self, model: str, seq: int | None = None) -> Published | None:
         """What was published under a seq, or most recently."""
         bounds = ("+", "-") if seq is None else (f"{seq}-0",) * 2
-        rows = await self._redis.xrevrange(self._keys(model)[1], *bounds, count=1)
+        rows = await self._redis.xrevrange(self.keys(model)[1], *bounds, count=1)
         return _published(*rows[0]) if rows else None
 
     async def newest_first(
@@ -88,7 +112,7 @@ class Snapshots:
     ) -> AsyncIterator[list[bytes]]:
         """The messages of each seq under ``below``: one series', or all."""
         end, count = "+" if below is None else f"({below}-0", 10 if series is None else _PAGE
-        while rows := await self._read(self._keys(model)[1:], [end, count, series or ""]):
+        while rows := await self._read(self.keys(model)[1:], [end, count, series or ""]):
             for _, *messages in rows:
                 yield messages
             end = f"({rows[-1][0].decode()}"
@@ -100,7 +124,7 @@ class Snapshots:
     async def set_retained_topics(self, topics: list[str]) -> None:
         await self._redis.set(self._topics, msgspec.json.encode(topics))
 
-    def _keys(self, model: str) -> list[str]:
+    def keys(self, model: str) -> list[str]:
         tag = f"{{{self._prefix}:model:{model}}}"
         return [f"{tag}:snapshot", f"{tag}:forecasts"]
 

@@ -1,5 +1,6 @@
 """The routes under ``/api``."""
 
+import asyncio
 import csv
 import io
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from aiohttp import web
 
 from firstprint import limits
 from firstprint.config import Config
-from firstprint.daemon.board import Board
+from firstprint.daemon.board import Board, Issue
 from firstprint.daemon.web.replicas import Replicas
 from firstprint.errors import InputError, ServiceError, quoted, suggestion
 from firstprint.handlers.events import parse_time
@@ -19,8 +20,9 @@ from firstprint.handlers.publication import forecast_messages
 from firstprint.handlers.spec import ModelSpec
 from firstprint.handlers.supposing import as_update, parse_given
 from firstprint.handlers.validation import Gate
+from firstprint.state.connection import FAILURES
 from firstprint.state.notes import Notes
-from firstprint.state.snapshots import Snapshots
+from firstprint.state.snapshots import Published, Snapshots
 
 _MESSAGE = msgspec.json.Decoder(ForecastMessage)
 _WAITING_WHAT_IFS = 8
@@ -65,11 +67,22 @@ class Api:
         ]
 
     async def _forecasts(self, request: web.Request) -> web.Response:
-        messages: list[bytes] = []
-        for model in self._config.select(request.query.get("model")):
-            name = model.spec.name
-            if issue := self._board.issue(name) or await self._snapshots.issue(name):
-                messages += issue.forecasts.values()
+        """Other daemons' models come from Redis, and so do this one's if it may have lost them."""
+        names = [model.spec.name for model in self._config.select(request.query.get("model"))]
+        issues: dict[str, Issue | Published | None] = {n: self._board.issue(n) for n in names}
+        current = self._board.is_current()
+        try:
+            for name, own in issues.items():
+                if own is None or not current:
+                    async with asyncio.timeout(1):
+                        stored = await self._snapshots.issue(name)
+                    sent = self._board.last_published.get(name, (None,))[0]
+                    known = (each for each in (sent, stored) if each is not None)
+                    issues[name] = max(known, key=lambda each: each.seq, default=None)
+        except FAILURES:
+            if not all(issues.values()):
+                raise
+        messages = [raw for each in issues.values() if each for raw in each.forecasts.values()]
         return _json(b"[%b]" % b",".join(messages))
 
     async def _history_json(self, request: web.Request) -> web.Response:

@@ -69,7 +69,9 @@ class Replicas:
 
     async def _load(self, name: str) -> Replica | None:
         spec, fields = self._config.models[name].spec, await self._snapshots.load(name)
-        fingerprint = codec.fingerprint(spec, await self._log.seed_digest(name))
+        fingerprint = codec.fingerprint(
+            spec, await self._log.seed_digest(name), await self._log.offset(name)
+        )
         published = await self._snapshots.issue(name, codec.seq_of(fields))
 
         def decode() -> Replica | None:

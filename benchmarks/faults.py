@@ -1,0 +1,234 @@
+"""Releases through two daemons, while they and both servers are killed, frozen and refused.
+
+The seed fixes the messages and the order of the faults; their timing varies.
+"""
+
+from benchmarks.common import print_table
+
+# isort: split
+import argparse
+import json
+import random
+import tempfile
+import threading
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from datetime import UTC, datetime, timedelta
+from itertools import count
+from pathlib import Path
+
+import msgspec
+import pytest
+import redis
+
+from benchmarks.tap import Tap
+from firstprint.config import load_config
+from firstprint.handlers import wire
+from firstprint.handlers.events import Update
+from firstprint.handlers.history import in_release_order
+from firstprint.handlers.model import Model
+from firstprint.handlers.publication import forecast_messages
+from firstprint.handlers.topics import Topics
+from tests.kit import NAMES, label, simulate
+from tests.servers import Mosquitto, Nats, Probe, Redis, Servers, Valkey, wait_until
+from tests.service import Daemon, figures, model_table, write_project
+
+MODELS = (
+    model_table("m", "abc")
+    + model_table("n", "bc")
+    + model_table("r", "ac").replace("ols", "robust")
+)
+GARBAGE = [b"", b"{", b"\xff\xfe", b"[]", b'{"period": "2010-13", "value": 1}', b'{"value": NaN}']
+
+
+def script(total, seed):
+    """(topic, payload, id) of each message, with None for the id of garbage."""
+    rng, data, start = (
+        random.Random(seed),
+        simulate(seed, periods=total),
+        datetime(2020, 1, 1, tzinfo=UTC),
+    )
+    cells = ((row, column) for row in count(120) for column in rng.sample(range(3), 3))
+    out, sent, messages = [], [], []
+    for number in range(total):
+        dice, time_of = rng.random(), (start + timedelta(minutes=number)).isoformat()
+        if dice < 0.1:
+            messages.append(("firstprint/releases/a", rng.choice(GARBAGE), None))
+            continue
+        if dice < 0.25 and sent:
+            series, release = rng.choice(sent[-30:])
+        elif dice < 0.45 and out:
+            row, column = out.pop(rng.randrange(len(out)))
+            series, release = NAMES[column], {"period": label(row), "value": rng.gauss(0, 1)}
+            if rng.random() < 0.5:
+                release["released_at"] = time_of
+        else:
+            out = [*out[-30:], cell := next(cells)]
+            series = NAMES[cell[1]]
+            release = {
+                "period": label(cell[0]),
+                "value": data[cell[0] - 120, cell[1]],
+                "released_at": time_of,
+            }
+        sent.append((series, release))
+        payload = json.dumps({**release, "id": str(number)}).encode()
+        messages.append((f"firstprint/releases/{series}", payload, str(number)))
+    return messages
+
+
+class Faults:
+    def __init__(self, servers, daemons, store):
+        self.done, self.sent = Counter(), threading.Event()
+        targets = {"broker": servers.broker, "Redis": servers.redis}
+        self.of_servers = [(how, *each) for each in targets.items() for how in ("kill", "freeze")]
+        self.of_servers.append(("refuse", "writes", store))
+        self.of_daemons = [(how, "daemon", each) for each in daemons for how in ("kill", "freeze")]
+
+    def inflict(self, kinds, seed):
+        """Each kind in turn, in a new order each round, until all is sent and a round is over."""
+        rng = random.Random(seed)
+        while not self.sent.is_set():
+            for how, name, target in rng.sample(kinds, len(kinds)):
+                time.sleep(rng.uniform(0.3, 2))
+                self._one(how, target, rng.uniform(0.1, 3.5))
+                self.done[f"{how} {name}"] += 1
+
+    def _one(self, how, target, seconds):
+        if how == "refuse":
+            target.config_set("maxmemory", 1)
+            time.sleep(seconds)
+            target.config_set("maxmemory", 0)
+        elif how == "freeze":
+            target.freeze()
+            time.sleep(seconds)
+            target.thaw()
+        else:
+            target.kill()
+            time.sleep(seconds / 3)
+            target.start()
+
+
+def loaded(config):
+    for each in load_config(config).models.values():
+        model = Model(each.spec)
+        model.load(in_release_order(each.history()))
+        yield model
+
+
+def undisturbed(config, messages):
+    now, found = datetime.now(UTC), []
+    for model in loaded(config):
+        for topic, payload, identifier in messages:
+            if identifier:
+                model.apply(wire.decode(Topics(), topic, payload, now, False))
+        found += json.loads(msgspec.json.encode(forecast_messages(model, now)))
+    return found
+
+
+def log_of(store):
+    rows = store.xrange("{firstprint:log}:entries")
+    return [msgspec.json.decode(fields[b"update"], type=Update) for _, fields in rows]
+
+
+def changes_in(config, log):
+    """By model, how often each message changes its data."""
+    return {
+        model.spec.name: Counter(each.id for each in log if model.absorb(each).changes)
+        for model in loaded(config)
+    }
+
+
+def run(folder, servers, total=5000, seed=0, pause=0.025):
+    """Raises AssertionError unless every promise held."""
+    config, messages = write_project(folder, MODELS), script(total, seed)
+    valid = {identifier: (topic, payload) for topic, payload, identifier in messages if identifier}
+    with ExitStack() as stack:
+        tap = stack.enter_context(closing(Tap(servers.broker.port)))
+        through_tap = Servers(tap, servers.redis)
+        daemons = [stack.enter_context(Daemon(config, through_tap)) for _ in range(2)]
+        store = stack.enter_context(redis.Redis.from_url(servers.redis.url))
+        sender, watcher = (stack.enter_context(Probe(servers.broker.url)) for _ in range(2))
+        for topics in ("firstprint/forecasts/#", "firstprint/models/#"):
+            watcher.subscribe(topics)
+        first = {each["model"]: each["seq"] for each in daemons[0].forecasts()}
+        faults = Faults(servers, daemons, store)
+        with ThreadPoolExecutor() as pool:
+            kinds = enumerate((faults.of_servers, faults.of_daemons))
+            jobs = [pool.submit(faults.inflict, each, 2 * seed + i) for i, each in kinds]
+            try:
+                for topic, payload, _ in messages:
+                    sender.publish(topic, payload)
+                    time.sleep(pause)
+            finally:
+                faults.sent.set()
+            for job in jobs:
+                job.result()
+
+        def logged_once_quiet():
+            """The broker keeps order, so what came before a marker is logged or lost."""
+            marker = str(time.time())
+            release = json.loads(next(iter(valid.values()))[1]) | {"id": marker}
+            sender.publish(next(iter(valid.values()))[0], release)
+            wait_until(lambda: time.sleep(0.2) or marker in {e.id for e in log_of(store)}, 60)
+            return {each.id for each in log_of(store)}
+
+        dropped = valid.keys() - logged_once_quiet()
+        lost = [each for each in dropped if valid[each][1] in tap.acknowledged]
+        assert not lost, f"acknowledged by a daemon, and not in the log: {lost}"
+        for identifier in sorted(dropped, key=int):
+            sender.publish(*valid[identifier])
+        assert valid.keys() <= logged_once_quiet()
+        assert len(tap.acknowledged) > 0.99 * len(valid), "the tap missed acknowledgements"
+
+        log = log_of(store)
+        changes = changes_in(config, log)
+        assert all(max(each.values()) == 1 for each in changes.values()), "a release counted twice"
+        last = {name: first[name] + each.total() for name, each in changes.items()}
+        expected = pytest.approx(figures(undisturbed(config, messages)), rel=1e-9, abs=1e-10)
+        for each in daemons:
+            wait_until(
+                lambda each=each: {m["model"]: m["seq"] for m in each.wait_ready().forecasts()} == last,
+                60, "seq did not rise once for each change",
+            )  # fmt: skip
+            assert figures(each.forecasts()) == expected
+
+        late = stack.enter_context(Probe(servers.broker.url))
+        late.subscribe("firstprint/#")
+        final = {
+            f"firstprint/forecasts/{m['model']}/{m['series']}": m for m in daemons[0].forecasts()
+        }
+        final["firstprint/status"] = {"state": "online"}
+        wait_until(
+            lambda: {t: late.latest(t) for t in final} == final, 20, "a stale retained message"
+        )
+        heard = {(topic, payload) for topic, payload, _ in watcher.messages}
+        seqs = Counter((topic, json.loads(payload)["seq"]) for topic, payload in heard)
+        assert max(seqs.values()) == 1, f"a seq with two contents: {seqs.most_common(3)}"
+    return {
+        "Messages": total,
+        "Faults": faults.done.total(),
+        "Kinds of fault": len(faults.done),
+        "Distinct messages heard": len(heard),
+        "Lost by the broker, and sent again": len(dropped),
+        "Logged twice, as a repeat": len(log) - len({each.id for each in log}),
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--releases", type=int, default=5000)
+    options, results = parser.parse_args(), []
+    for broker_class, redis_class in ((Nats, Valkey), (Mosquitto, Redis)):
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            with broker_class(folder / "broker") as broker, redis_class(folder / "redis") as store:
+                results.append(run(folder, Servers(broker, store), options.releases, options.seed))
+    rows = [[key, *(each[key] for each in results)] for key in results[0]]
+    print_table(["Every promise held", "Embedded", "Mosquitto and Redis"], rows)
+
+
+if __name__ == "__main__":
+    main()

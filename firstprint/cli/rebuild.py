@@ -1,0 +1,48 @@
+"""``firstprint rebuild``."""
+
+import asyncio
+from pathlib import Path
+
+import click
+
+from firstprint.cli.options import config_argument, model_option, with_prefix
+from firstprint.cli.storage import opened, require_no_daemon, store_options
+from firstprint.config import load_config
+from firstprint.daemon.loader import Loader
+from firstprint.daemon.service import read_histories
+from firstprint.errors import InputError, ServiceError
+from firstprint.state.leases import FencedError, Leases
+from firstprint.state.log import Log
+from firstprint.state.snapshots import Snapshots
+
+
+@click.command()
+@config_argument
+@store_options
+@click.option("--prefix", help="Topic and key prefix, in place of the configuration's.")
+@model_option
+def command(
+    config: Path, redis: str | None, data_dir: Path, prefix: str | None, model: str | None
+) -> None:
+    """Recreate the models' snapshots from their histories and the log. Stop the daemons first."""
+    loaded = with_prefix(load_config(config), prefix)
+    models, histories = loaded.select(model), read_histories(loaded)[1]
+
+    async def rebuild() -> None:
+        async with opened(redis, data_dir) as store:
+            log = Log(store, loaded.prefix)
+            await require_no_daemon(store, loaded.prefix)
+            if (head := await log.head()) is None:
+                raise InputError(f"Redis holds no log under the prefix {loaded.prefix!r}")
+            snapshots = Snapshots(store, loaded.prefix, loaded.keep_forecasts)
+            loader = Loader(log, snapshots, histories, head)
+            fence = await Leases(store, loaded.prefix).fence()
+            for each in models:
+                built = (await loader.build(each.spec, fence)).model
+                state = "" if built.error is None else f"; not fitted: {built.error}"
+                click.echo(f"{built.spec.name}: {head.number:,} entries, seq {built.seq}{state}")
+
+    try:
+        asyncio.run(rebuild())
+    except FencedError:
+        raise ServiceError("a daemon has started; stop it, and rebuild again") from None
