@@ -187,11 +187,13 @@ def run(folder, servers, total=5000, seed=0, pause=0.025):
         assert all(max(each.values()) == 1 for each in changes.values()), "a release counted twice"
         last = {name: first[name] + each.total() for name, each in changes.items()}
         expected = pytest.approx(figures(undisturbed(config, messages)), rel=1e-9, abs=1e-10)
+
+        def is_current(daemon):
+            return {each["model"]: each["seq"] for each in daemon.forecasts()} == last
+
         for each in daemons:
-            wait_until(
-                lambda each=each: {m["model"]: m["seq"] for m in each.wait_ready().forecasts()} == last,
-                60, "seq did not rise once for each change",
-            )  # fmt: skip
+            each.wait_ready()
+            wait_until(lambda each=each: is_current(each), 60, "seq did not rise once a change")
             assert figures(each.forecasts()) == expected
 
         late = stack.enter_context(Probe(servers.broker.url))

@@ -92,7 +92,6 @@ class Engine:
                     await self._rest()
                 self._link.up()
             except _LogReplacedError:
-                _log.error("Redis lost entries of the log; rebuilding from what it holds")
                 for name in list(self._roster.served):
                     self._roster.drop(name)
                 self._position = self._share = None

@@ -31,6 +31,7 @@ class Loader:
         """``last`` is the newest that this process has published, and its place in the log."""
         fields = await self._snapshots.claim(spec.name, fence)
         if last is not None and not await self._log.holds(last[1]):
+            _log.error("Redis lost entries of the log; rebuilding", extra={"model": spec.name})
             return await self.build(spec, fence, above=last[0].seq)
         digest, offset = await self._seed(spec), await self._log.offset(spec.name)
         fingerprint = codec.fingerprint(spec, digest, offset)

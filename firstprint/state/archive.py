@@ -173,9 +173,8 @@ def _decoded(lines: Iterable[bytes]) -> Iterator[Any]:
             raise InputError(f"line {number} {cause}") from None
         if end is not None:
             raise InputError(f"line {number} comes after the end of the export")
-        if isinstance(record, _End):
-            if (end := record).sha256 != digest.hexdigest():
-                raise InputError("it was changed after it was exported: its digest does not match")
+        if isinstance(record, _End) and (end := record).sha256 != digest.hexdigest():
+            raise InputError("it was changed after it was exported: its digest does not match")
         digest.update(line + b"\n")
         yield record
     if end is None:
