@@ -31,7 +31,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     names = {name.lower(): name for name in known}
     nearest = difflib.get_close_matches(word[:100].lower(), names, n=1)
     if nearest:
-        return f"; did you mean {names[nearest[0]]!r}?"
-    listed = sorted(names.values())
+        return f"; did you mean {quoted(names[nearest[0]], 100)}?"
+    listed = sorted(name[:100] for name in names.values())
     more = ", ..." if len(listed) > 20 else ""
     return f"; choose from {', '.join(listed[:20])}{more}" if listed else ""

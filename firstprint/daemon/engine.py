@@ -84,7 +84,7 @@ class Engine:
         while True:
             try:
                 self._wake.clear()
-                if self._membership.assigned != self._share:
+                if self._membership.assigned is not self._share:
                     await self._take_share()
                 if self.backlog:
                     await self._follow(self._newest)
@@ -144,6 +144,8 @@ class Engine:
         self._newest = max(self._newest, (await self._log.head() or head).number)
 
     async def _follow(self, through: int) -> None:
+        """For a second at most, so that a backlog never holds up a change of leases."""
+        deadline = time.monotonic() + 1
         while self._position is not None and (number := self._position.number) < through:
             entries = [entry for entry in self._offered if entry.position.number > number]
             self._offered.clear()
@@ -152,6 +154,8 @@ class Engine:
             if not entries:
                 raise _LogReplacedError
             for entry in entries:
+                if time.monotonic() > deadline and self._position.number > number:
+                    return
                 if entry.position.number != self._position.number + 1:
                     break
                 await self._apply(entry)

@@ -148,7 +148,9 @@ class Membership:
                 _log.warning("another daemon has a different configuration")
             for event in self._listeners:
                 event.set()
-        self.assigned, self.roll = assigned, roll
+        if assigned != self.assigned:  # workers tell a change by its identity
+            self.assigned = assigned
+        self.roll = roll
 
     def _wanted(self) -> list[str]:
         if not (share := self._share(self.roll)):

@@ -4,7 +4,7 @@ import asyncio
 import hashlib
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 from urllib.parse import urlsplit
 
 from redis import RedisError, ResponseError
@@ -22,7 +22,25 @@ FAILURES = (RedisError, RedisClusterException, OSError, TimeoutError)
 
 Script = Callable[[Sequence[str], Sequence[Any]], Awaitable[Any]]
 
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
 _REPLICA_MILLISECONDS = 1000
+
+
+def _cancellable(work: Callable[_P, Awaitable[_T]]) -> Callable[_P, Awaitable[_T]]:
+    """redis-py uses asyncio.wait_for, which can swallow a cancellation on Python 3.11."""
+
+    async def guarded(*arguments: _P.args, **options: _P.kwargs) -> _T:
+        task = asyncio.current_task()
+        assert task is not None
+        before = task.cancelling()
+        try:
+            return await work(*arguments, **options)
+        finally:
+            if task.cancelling() > before:
+                raise asyncio.CancelledError
+
+    return guarded
 
 
 class Store:
@@ -61,6 +79,7 @@ class Store:
         self._finding = asyncio.Lock()
 
     def __getattr__(self, command: str) -> Callable[..., Awaitable[Any]]:
+        @_cancellable
         async def call(*arguments: Any, **options: Any) -> Any:
             return await getattr(self._client or await self._find(), command)(*arguments, **options)
 
@@ -70,6 +89,7 @@ class Store:
         """With ``replicas``, a call fails unless that many have what the script wrote."""
         digest = hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
 
+        @_cancellable
         async def run(keys: Sequence[str], arguments: Sequence[Any]) -> Any:
             client = self._client or await self._find()
             try:
@@ -77,6 +97,7 @@ class Store:
             except NoScriptError:
                 return await client.execute_command("EVAL", source, len(keys), *keys, *arguments)
 
+        @_cancellable
         async def replicate(keys: Sequence[str], arguments: Sequence[Any]) -> Any:
             # WAIT counts only the writes of its own connection.
             pipeline = (await self._holder(keys[0])).pipeline(transaction=False)
@@ -92,6 +113,7 @@ class Store:
 
         return replicate if replicas else run
 
+    @_cancellable
     async def follow_master(self) -> None:
         """A master that Sentinel has replaced can go on taking writes for some seconds."""
         if self._sentinels:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firstprint.errors import FitError
 from firstprint.forecasting.ols import in_units, require_variation
@@ -32,6 +33,11 @@ class RobustFit:
 
 def fit_robust(data: Array, lags: int, names: Sequence[str]) -> RobustFit:
     """Fit a VAR with an intercept to ``data`` (periods by series, NaN where missing)."""
+    if len(data) > MOST_PERIODS:
+        ever, lately = ((~np.isnan(part)).sum(axis=0) for part in (data, data[-MOST_PERIODS:]))
+        dormant = (lately < LEAST_VALUES) & (ever >= LEAST_VALUES)
+        if dormant.any() and not dormant.all():
+            return _around_dormant(data, lags, names, dormant)
     data = _usable(data, names)
     present = ~np.isnan(data)
     centre = quantile(data, 0.5)
@@ -75,6 +81,34 @@ def fit_robust(data: Array, lags: int, names: Sequence[str]) -> RobustFit:
     )
     start = np.tile(centre + scale * clean[0], (lags, 1))
     return RobustFit(in_units(standard, centre, scale), outliers * scale, residuals * scale, start)
+
+
+def _around_dormant(
+    data: Array, lags: int, names: Sequence[str], dormant: NDArray[np.bool_]
+) -> RobustFit:
+    """A series that stopped long ago is unrelated noise, and must not stop the others."""
+    size, live = len(names), np.flatnonzero(~dormant)
+    fit = fit_robust(data[:, live], lags, [names[i] for i in live])
+    centre = quantile(data, 0.5)
+    scale = spread(data - centre)
+    require_variation(centre, scale, names)
+    regressors = [0, *(1 + lag * size + column for lag in range(lags) for column in live)]
+    coefficients, covariance = np.zeros((size, 1 + lags * size)), np.diag(scale**2)
+    inverse = np.zeros((1 + lags * size,) * 2)
+    coefficients[:, 0] = centre
+    coefficients[np.ix_(live, regressors)] = fit.var.coefficients
+    covariance[np.ix_(live, live)] = fit.var.covariance
+    inverse[np.ix_(regressors, regressors)] = fit.var.regressor_inverse
+
+    def widened(part: Array, filler: Array | float) -> Array:
+        whole = np.full((len(part), size), filler)
+        whole[:, live] = part
+        return whole
+
+    return RobustFit(
+        Var(coefficients, covariance, inverse, fit.var.observations, fit.var.freedom),
+        widened(fit.outliers, 0.0), widened(fit.residuals, np.nan), widened(fit.start, centre),
+    )  # fmt: skip
 
 
 def _usable(data: Array, names: Sequence[str]) -> Array:

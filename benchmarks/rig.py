@@ -1,0 +1,112 @@
+"""Servers, a project and a stopwatch client, for the benchmarks of the running daemon."""
+
+import asyncio
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from firstprint.daemon.broker import BrokerAddress, connect
+from tests.kit import label, simulate
+from tests.servers import Mosquitto, Nats, Probe, Redis, Servers, Valkey, wait_until
+
+STACKS = {
+    "embedded": (Nats, Valkey),
+    "Mosquitto": (Mosquitto, Redis),
+    "Mosquitto unsaved": (lambda folder: Mosquitto(folder, "persistence false"), Redis),
+}
+PAUSE = 0.02  # between releases, so that each finds the service at rest
+
+
+@contextmanager
+def stack(name):
+    with tempfile.TemporaryDirectory() as temporary, ExitStack() as running:
+        folder = Path(temporary)
+        kinds = zip(STACKS[name], ("broker", "redis"), strict=True)
+        yield folder, Servers(*(running.enter_context(kind(folder / sub)) for kind, sub in kinds))
+
+
+def project(folder, models=1, periods=240, prefix="firstprint"):
+    """Default models of 6 series, 1 lag and 4 periods ahead, which share the series s0."""
+    text = f'prefix = "{prefix}"\n'
+    for index in range(models):
+        names = ["s0", *(f"s{5 * index + column}" for column in range(1, 6))]
+        rows = (
+            ",".join([label(row), *map(str, values)])
+            for row, values in enumerate(simulate(index, 6, periods), 240 - periods)
+        )
+        (folder / f"{prefix}{index}.csv").write_text(
+            "\n".join([f"period,{','.join(names)}", *rows])
+        )
+        text += (
+            f'[models.m{index}]\nfrequency = "monthly"\nhistory = "{prefix}{index}.csv"\nlags = 1\n'
+            f"horizon = 4\nseries = {{ {', '.join(f'{name} = {{}}' for name in names)} }}\n"
+        )
+    (folder / f"{prefix}.toml").write_text(text)
+    return folder / f"{prefix}.toml"
+
+
+@contextmanager
+def relay(folder, servers, count):
+    """It sends copies of the daemon's ``count`` retained messages."""
+    with Probe(servers.broker.url) as probe:
+        for topics in ("firstprint/forecasts/#", "firstprint/models/#"):
+            probe.subscribe(topics)
+        wait_until(lambda: len(probe.messages) == count, 120)
+    copies = [(t.replace("firstprint", "relay"), p.decode()) for t, p, _ in probe.messages]
+    copies.sort(key=lambda each: (each[0].split("/")[2], each[0]))
+    (file := folder / "messages.json").write_text(json.dumps(copies))
+    arguments = [str(servers.broker.port), servers.redis.url, file]
+    with subprocess.Popen(
+        [sys.executable, "-m", "benchmarks.relay", *arguments], stdout=-1
+    ) as child:
+        try:
+            child.stdout.readline()
+            yield
+        finally:
+            child.kill()
+
+
+@contextmanager
+def stopwatch(servers, *prefixes):
+    """A function that sends releases, and gives the seconds until ``count`` forecasts are back."""
+
+    async def timed(prefix, releases, count):
+        start = time.perf_counter()
+        for release in releases:
+            client.publish(f"{prefix}/releases/{release['series']}", json.dumps(release).encode())
+        async with asyncio.timeout(300):
+            while count:
+                message = await client.receive()
+                if not message.retained:
+                    count -= 1
+        elapsed = time.perf_counter() - start
+        await asyncio.sleep(PAUSE + elapsed * (elapsed < 1) + (0.5 if elapsed > 0.05 else 0))
+        return elapsed
+
+    with asyncio.Runner() as runner:
+        connection = connect(BrokerAddress.parse(servers.broker.url), "stopwatch", keepalive=600)
+        client = runner.run(connection.__aenter__())
+        runner.run(
+            client.subscribe(*(each if "/" in each else f"{each}/forecasts/#" for each in prefixes))
+        )
+        try:
+            yield lambda *arguments: runner.run(timed(*arguments))
+        finally:
+            runner.run(connection.__aexit__(None, None, None))
+
+
+def release(column, row=240, **fields):
+    value = {} if "kind" in fields else {"value": float(np.sin(row * 7 + column))}
+    return {"series": f"s{column}", "period": label(row), **value, **fields}
+
+
+def megabytes(daemon):
+    """Its peak resident memory, on Linux."""
+    status = Path(f"/proc/{daemon.process.pid}/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6

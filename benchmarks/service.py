@@ -1,0 +1,168 @@
+"""The running daemon on real servers: against a bare relay, at scale, and when one dies."""
+
+import json
+import time
+from contextlib import ExitStack
+
+import numpy as np
+
+from benchmarks import rig
+from benchmarks.update import timed
+from tests.servers import Probe, wait_until
+from tests.service import Daemon, cli, figures, offline
+
+
+def against_relay(name, models, rounds):
+    """Each takes turns at a release that brings no refit. It is then withdrawn, untimed."""
+    with rig.stack(name) as (folder, servers):
+        config = rig.project(folder, models)
+        with (
+            Daemon(config, servers) as daemon,
+            rig.stopwatch(servers, "firstprint", "relay") as clock,
+        ):
+            clock("firstprint", [rig.release(0)], 6 * models)
+            assert figures(daemon.forecasts()) == offline(config, rig.release(0))
+            times = []
+            with rig.relay(folder, servers, 7 * models):
+                for _ in range(rounds):
+                    clock("firstprint", [rig.release(0, kind="retract")], 6 * models)
+                    times.append(
+                        [clock(p, [rig.release(0)], 6 * models) for p in ("firstprint", "relay")]
+                    )
+            return np.array(times), rig.megabytes(daemon)
+
+
+def latency():
+    for name in rig.STACKS:
+        times, _ = against_relay(name, 1, 500)
+        for statistic, share, goal in (("median", 0.5, 2), ("p99", 0.99, 3)):
+            ours, theirs = np.quantile(times, share, axis=0)
+            yield (
+                f"Publish to forecast, {statistic}, {name}",
+                ours,
+                "relay",
+                theirs,
+                ("within", goal),
+            )
+
+
+def many_models():
+    for name in rig.STACKS:
+        times, memory = against_relay(name, 200, 7)
+        ours, theirs = np.median(times, axis=0)
+        yield f"One release, 200 models, {name}", ours, "relay", theirs, ("within", 2)
+    yield (
+        "Peak memory with 200 models",
+        f"{memory:.0f} MB",
+        None,
+        None,
+        ("holds", "under 400 MB", memory < 400),
+    )
+
+
+def growth():
+    """240 periods and 1,000 log entries, against 2,400 and 10,000."""
+    with rig.stack("Mosquitto unsaved") as (folder, servers), ExitStack() as running:
+        scales = {"large": 10, "small": 1}
+        configs = [rig.project(folder, 1, 240 * scale, prefix) for prefix, scale in scales.items()]
+        daemons = [running.enter_context(Daemon(each, servers)) for each in configs]
+        clock = running.enter_context(rig.stopwatch(servers, *scales))
+        for prefix, scale in scales.items():
+            clock(
+                prefix, [rig.release(1, value=n / 1e4) for n in range(1000 * scale)], 6000 * scale
+            )
+        times = [
+            [clock(prefix, [each], 6) for prefix in scales]
+            for _ in range(150)
+            for each in (rig.release(0), rig.release(0, kind="retract"))
+        ]
+        large, small = np.median(times[::2], axis=0)
+        yield "Update at 10 × the history and log", large, "1 ×", small, ("within", 1.2)
+        restarts, rebuilds = [], []
+        for _ in range(3):
+            for daemon, config in zip(daemons, configs, strict=True):
+                daemon.stop()
+                rebuilds.append(
+                    timed(
+                        lambda c=config: cli("rebuild", c, "--redis", servers.redis.url, check=True)
+                    )
+                )
+                restarts.append(timed(daemon.start))
+        for what, seconds in (("Restart", restarts), ("Rebuild", rebuilds)):
+            yield (
+                f"{what} at 10 ×",
+                np.median(seconds[::2]),
+                "1 ×",
+                np.median(seconds[1::2]),
+                ("within", 10),
+            )
+        large, small = map(rig.megabytes, daemons)
+        yield (
+            "Memory at 10 ×",
+            f"{large:.0f} MB",
+            "1 ×",
+            f"{small:.0f} MB",
+            ("holds", "linear", large <= 10 * small),
+        )
+
+
+def throughput():
+    """Revisions of an open period, sent at once. They go to one of ten models each, or to all."""
+    for count in (1, 2):
+        with rig.stack("Mosquitto unsaved") as (folder, servers), ExitStack() as running:
+            config = rig.project(folder, 10)
+            daemons = [running.enter_context(Daemon(config, servers)) for _ in range(count)]
+            wait_until(lambda d=daemons: d[0].metric("firstprint_models_served") == 10 / len(d))
+            clock = running.enter_context(rig.stopwatch(servers, "firstprint/models/+"))
+            for reach, total in ((1, 2000), (10, 300)):
+                columns = [0] * total if reach > 1 else [5 * (n % 10) + 1 for n in range(total)]
+                batch = [rig.release(column, value=n / 1e3) for n, column in enumerate(columns)]
+                seconds = np.median([clock("firstprint", batch, total * reach) for _ in range(3)])
+                work = f"Releases to {reach} model{'s' * (reach > 1)}, {count} daemon{'s' * (count > 1)}"
+                yield work, f"{total / seconds:.0f} a second", None, None, None
+
+
+def takeover():
+    """From the fault to the forecast for a release that is sent just after it."""
+    for name in ("embedded", "Mosquitto"):
+        with rig.stack(name) as (folder, servers), ExitStack() as running:
+            config = rig.project(folder)
+            daemons = [running.enter_context(Daemon(config, servers)) for _ in range(2)]
+            probe = running.enter_context(Probe(servers.broker.url))
+            probe.subscribe("firstprint/receipts")
+            for fault, remedy in (("kill", "start"), ("freeze", "thaw")):
+                seconds = []
+                for number in range(5):
+                    active = max(daemons, key=lambda each: each.metric("firstprint_intake"))
+                    start, marker = time.perf_counter(), f"{fault}{number}"
+                    getattr(active, fault)()
+                    probe.publish(
+                        "firstprint/releases/s0",
+                        json.dumps(rig.release(0, value=start % 1, id=marker)),
+                    )
+                    wait_until(
+                        lambda m=marker, p=probe: (
+                            (p.latest("firstprint/receipts") or {}).get("id") == m
+                        ),
+                        30,
+                    )
+                    seconds.append(time.perf_counter() - start)
+                    getattr(active, remedy)()
+                    time.sleep(1 + number / 10)
+                    active.wait_ready()
+                yield (
+                    f"Takeover after a {fault}, slowest of 5, {name}",
+                    max(seconds),
+                    None,
+                    None,
+                    ("under", 5),
+                )
+
+
+PARTS = {
+    "latency": latency,
+    "models": many_models,
+    "growth": growth,
+    "throughput": throughput,
+    "takeover": takeover,
+}
