@@ -48,7 +48,7 @@ def latency():
 
 def many_models():
     for name in rig.STACKS:
-        times, memory = against_relay(name, 200, 7)
+        times, memory = against_relay(name, 200, 15 if "unsaved" in name else 3)
         ours, theirs = np.median(times, axis=0)
         yield f"One release, 200 models, {name}", ours, "relay", theirs, ("within", 2)
     yield (
@@ -118,7 +118,7 @@ def throughput():
                 columns = [0] * total if reach > 1 else [5 * (n % 10) + 1 for n in range(total)]
                 batch = [rig.release(column, value=n / 1e3) for n, column in enumerate(columns)]
                 seconds = np.median([clock("firstprint", batch, total * reach) for _ in range(3)])
-                work = f"Releases to {reach} model{'s' * (reach > 1)}, {count} daemon{'s' * (count > 1)}"
+                work = f"Releases that reach {reach} of 10 models, daemons: {count}"
                 yield work, f"{total / seconds:.0f} a second", None, None, None
 
 

@@ -44,7 +44,6 @@ class OneRelease:
         self.update = Update(
             [Release(NAMES[self.column], label(PERIODS), data[-1, self.column])], NOW
         )
-        self.undo = Update([Release(NAMES[self.column], label(PERIODS), kind="retract")], NOW)
         after = np.vstack([data[-1 - lags :], np.full((horizon, size), np.nan)])
         after[lags, self.column + 1 :] = data[-1, self.column :] = np.nan
         before = after.copy()
@@ -54,16 +53,28 @@ class OneRelease:
         self.peer, self.parameters = state_space(var, after)
         self.earlier = state_space(var, before)[0].smooth(self.parameters, cov_type="none")
 
-    def product(self, *, whole):
-        _ = self.model.outlook.figures  # as published after the release before
-        start = time.perf_counter()
-        self.explanation = self.model.apply(self.update)
-        self.outlook = self.model.outlook
-        if whole:
-            _ = self.outlook.figures
-        elapsed = time.perf_counter() - start
-        self.model.apply(self.undo)
-        return elapsed
+    def prepared(self):
+        twin = self.model.copy()
+        _ = twin.outlook.figures  # as published after the release before
+        return twin
+
+    def product(self, *, whole, together=30):
+        """A timer. With ``together`` models prepared at once, its runs come back to back as the
+        peer's do. With one, each run finds the processor's caches full of other work."""
+        waiting, done = [], []
+
+        def run():
+            if not waiting:
+                done.clear()
+                waiting.extend(self.prepared() for _ in range(together))
+            done.append(model := waiting.pop())
+            start = time.perf_counter()
+            model.apply(self.update)
+            if whole:
+                _ = model.outlook.figures
+            return time.perf_counter() - start
+
+        return run
 
     def smoother(self):
         return self.peer.smooth(self.parameters, return_ssm=True)
@@ -75,12 +86,13 @@ class OneRelease:
         )
 
     def check(self):
-        self.product(whole=True)
-        smoothed, news, figures = self.smoother(), self.news(), self.outlook.figures
-        first = self.outlook.edge.anchor + 1
+        model = self.prepared()
+        explanation, outlook = model.apply(self.update), model.outlook
+        smoothed, news, figures = self.smoother(), self.news(), outlook.figures
+        first = outlook.edge.anchor + 1
         impacts = np.asarray(news.update_impacts)
-        weights, surprise = self.explanation.weights, self.explanation.surprises[0]
-        for row, (column, period) in enumerate(self.outlook.awaited):
+        weights, surprise = explanation.weights, explanation.surprises[0]
+        for row, (column, period) in enumerate(outlook.awaited):
             t = self.lags + period - first
             ours = figures.mean[row], figures.shock[row]
             theirs = (
@@ -88,7 +100,7 @@ class OneRelease:
                 smoothed.smoothed_state_cov[column, column, t],
             )
             np.testing.assert_allclose(ours, theirs, atol=1e-8)
-            impact = weights[self.outlook.cells[row], 0] * surprise
+            impact = weights[outlook.cells[row], 0] * surprise
             np.testing.assert_allclose(impact, impacts[period - first, column], atol=1e-8)
 
 
@@ -96,9 +108,10 @@ def one_release():
     for name, size in SIZES.items():
         case = OneRelease(*size)
         case.check()
-        bare, whole, news, smoother = medians(
-            (lambda case=case: case.product(whole=False), 30),
-            (lambda case=case: case.product(whole=True), 30),
+        bare, cold, whole, news, smoother = medians(
+            (case.product(whole=False), 30),
+            (case.product(whole=False, together=1), 10),
+            (case.product(whole=True), 30),
             (lambda case=case: timed(case.news), 1),
             (lambda case=case: timed(case.smoother), 3),
         )
@@ -110,6 +123,7 @@ def one_release():
             ("faster", 200),
         )
         yield f"The same, {name}", bare, "smoother alone", smoother, ("faster", 20)
+        yield f"The same with cold caches, {name}", cold, None, None, None
         yield (
             f"With `msfe_estimation` and bands, {name}",
             whole,

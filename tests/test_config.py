@@ -41,3 +41,12 @@ def test_weeks_end_on_the_day_that_the_history_uses(tmp_path):
     model = load_config(tmp_path / "c.toml").models["m"]
     assert model.spec.frequency.week_ends == "saturday"
     assert [release.period for release in model.history()] == ["2026-11-14", "2026-11-21"]
+
+
+@pytest.mark.parametrize(
+    ("value", "cause"), [("9" * 5000, "digits"), ("[" * 2000, "nested")], ids=["number", "brackets"]
+)
+def test_toml_that_overwhelms_the_parser(tmp_path, value, cause):
+    (path := tmp_path / "config.toml").write_text(f"x = {value}")
+    with pytest.raises(InputError, match=cause):
+        load_config(path)

@@ -1,6 +1,7 @@
 """``firstprint run``."""
 
 import asyncio
+import gc
 from pathlib import Path
 
 import click
@@ -57,5 +58,8 @@ def command(
         raise InputError("--wait-replicas needs --redis: the embedded server has no replicas")
     http = parse_address(http_address)
     settings = Settings(mqtt, redis, http, data_dir, mqtt_port, replicas=wait_replicas)
+    # An update makes many objects and no cycles; a full collection would stall it.
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 100)
     with threadpool_limits(1):
         asyncio.run(serve(loaded, settings))

@@ -30,13 +30,24 @@ def load_config(path: Path) -> Config:
     try:
         raw = path.read_bytes()
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        return parse_config(tomllib.loads(text), path.parent)
+        return parse_config(_toml(text), path.parent)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: byte {error.start} is not UTF-8; save it as UTF-8") from None
-    except (tomllib.TOMLDecodeError, InputError) as error:
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(str(error)) from None
+    except ValueError:
+        raise InputError("it has a number with thousands of digits") from None
+    except RecursionError:
+        raise InputError("its brackets are nested too deeply") from None
 
 
 def parse_config(data: dict[str, Any], folder: Path) -> Config:

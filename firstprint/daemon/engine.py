@@ -86,6 +86,7 @@ class Engine:
                 self._wake.clear()
                 if self._membership.assigned is not self._share:
                     await self._take_share()
+                    self._link.up()
                 if self.backlog:
                     await self._follow(self._newest)
                 else:

@@ -1,5 +1,7 @@
 """Band widths, in standard errors: from the normal distribution, or from past errors."""
 
+from functools import cache
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -12,6 +14,7 @@ TAILS: Array = np.column_stack([0.5 - _COVERAGE / 2, 0.5 + _COVERAGE / 2]).ravel
 NORMAL: Array = ndtri(0.5 + _COVERAGE / 2)
 
 _HALF_LIFE = 48.0
+_ROOM = 0.6 * (1 - _COVERAGE)
 # The normal distribution counts as this many past errors.
 _PRIOR_ERRORS, _PRIOR_POINTS = 12.0, 40
 _PRIOR: Array = ndtri(0.5 + (np.arange(_PRIOR_POINTS) + 0.5) / _PRIOR_POINTS / 2)
@@ -24,16 +27,21 @@ _TAIL_RATIO = (1.77, 2.48)
 def relevance(real_time: Array) -> Array:
     """The weight of each past error, oldest first. Revised data flatter a model, so errors
     against them (where ``real_time`` is 0) fade as soon as there are real-time ones."""
-    recency = 0.5 ** (np.arange(len(real_time) - 1, -1, -1) / _HALF_LIFE)
-    result: Array = recency * (real_time + (1 - real_time) / (1 + real_time.sum() / 4))
-    return result
+    recency, count = _recency(len(real_time)), np.count_nonzero(real_time)
+    if count == len(real_time):
+        return recency
+    return recency * np.where(real_time, 1.0, 1 / (1 + count / 4))
+
+
+@cache
+def _recency(count: int) -> Array:
+    return 0.5 ** (np.arange(count - 1, -1, -1) / _HALF_LIFE)
 
 
 def aims(held: Array, weights: Array) -> Array:
     """The coverage to aim for, raised by as much as past bands fell short, or the reverse."""
-    shortfall = weights @ (_COVERAGE - held) / (weights.sum() + _PRIOR_ERRORS)
-    room = 0.6 * (1 - _COVERAGE)
-    result: Array = _COVERAGE + np.minimum(np.maximum(shortfall, -room), room)
+    shortfall = weights.dot(_COVERAGE - held) / (weights.sum() + _PRIOR_ERRORS)
+    result: Array = _COVERAGE + np.minimum(np.maximum(shortfall, -_ROOM), _ROOM)
     return result
 
 
@@ -44,7 +52,8 @@ def calibrated_widths(errors: Array, recency: Array, coverage: Array) -> Array:
     weights = np.concatenate([recency, _PRIOR_WEIGHTS])[order]
     # As in conformal prediction, the next error is one more that could exceed them all.
     total = weights.cumsum()
-    shares = (total - weights / 2 + 0.5) / (total[-1] + 1.0)
-    widths: Array = np.interp(coverage, shares, sizes[order])
-    widths[2] = min(max(widths[2], _TAIL_RATIO[0] * widths[1]), _TAIL_RATIO[1] * widths[1])
+    aimed = coverage * (total.item(-1) + 1.0) - 0.5
+    widths: Array = np.interp(aimed, total - 0.5 * weights, sizes[order])
+    _, middle, outer = widths.tolist()
+    widths[2] = min(max(outer, _TAIL_RATIO[0] * middle), _TAIL_RATIO[1] * middle)
     return widths

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 from scipy.linalg import blas, lapack
 
 from firstprint.errors import FitError
@@ -54,8 +54,7 @@ class Stack:
         return np.concatenate([by_period, by_period[:, self.summed].cumsum(axis=0)], axis=1)
 
 
-@dataclass(slots=True, eq=False)
-class Posterior:
+class Posterior(Struct, eq=False, gc=False):
     """A stack given that its ``observed`` cells have ``values``.
 
     With S = root · root' the covariance of the observed cells, ``innovations`` are their errors
@@ -83,12 +82,12 @@ class Posterior:
         if not (variance := gain.item(cell)) > 0:
             raise FitError(_EXPLOSIVE)
         error = math.sqrt(variance)
-        gain *= 1.0 / error
+        gain = blas.dscal(1.0 / error, gain)
         innovation = (value - self.mean.item(cell)) / error
         return Posterior(
             self.stack, self.recent, [*self.observed, cell], [*self.values, value],
             [*self.innovations, innovation], np.concatenate((gains, gain[None])),
-            self.mean + gain * innovation, self.unclipped - gain * gain,
+            blas.daxpy(gain, self.mean.copy(), len(gain), innovation), self.unclipped - gain * gain,
         )  # fmt: skip
 
     def news(self, count: int) -> tuple[list[float], Array]:
@@ -97,10 +96,12 @@ class Posterior:
         Surprises are measured against the other observations alone, so values that arrive
         together are treated alike. ``weights @ surprises`` is the move that they caused.
         """
-        gains = self.gains[-count:]
         if count == 1:
-            error = gains.item(self.observed[-1])
-            return [error * self.innovations[-1]], gains.T / error
+            error = self.gains.item(-1, self.observed[-1])
+            return [error * self.innovations[-1]], blas.dscal(1 / error, self.gains[-1].copy())[
+                :, None
+            ]
+        gains = self.gains[-count:]
         root = np.triu(gains[:, self.observed[-count:]]).T
         weights = blas.dtrsm(1.0, root, gains.T, side=1, lower=1)
         return (root @ self.innovations[-count:]).tolist(), weights

@@ -11,8 +11,6 @@ covariance with x[t], all given what is released. The variances of these need on
 small matrices, never the Kronecker product of the coefficients' covariance.
 """
 
-from collections import Counter
-
 import numpy as np
 
 from firstprint.forecasting.conditioning import Posterior
@@ -25,25 +23,27 @@ def estimation_msfe(posterior: Posterior, cells: Indices) -> Array:
     size, length = var.size, stack.length
     path = posterior.mean.reshape(length, stack.width)[:, :size]
     regressors = lagged(np.concatenate([posterior.recent[-var.lags :], path]), var.lags)
-    spread = regressors @ var.regressor_inverse
-    errors = stack.loadings.take(cells, axis=0)
+    spread = regressors.dot(var.regressor_inverse)
+    errors, leverage = stack.loadings.take(cells, axis=0), spread.dot(regressors.T)
     if not posterior.observed:
-        return _through_regressors(_scaled(errors, posterior), spread @ regressors.T)
+        return _through_regressors(_scaled(errors, posterior), leverage)
 
-    counts = Counter([cell // stack.width for cell in posterior.observed])
+    counts: dict[int, int] = {}
+    for cell in posterior.observed:
+        counts[cell // stack.width] = counts.get(cell // stack.width, 0) + 1
     depth = max(counts) + 1
     revealed = posterior.observed_shocks()[:, : depth * size]
     gains = posterior.gains.take(cells, axis=1).T
-    errors[:, : depth * size] -= gains @ revealed
+    errors[:, : depth * size] -= gains.dot(revealed)
     shocks = np.dot(posterior.innovations, revealed).reshape(depth, size)
     scaled = _scaled(errors, posterior)
-    total = _through_regressors(scaled, spread @ regressors.T)
+    total = _through_regressors(scaled, leverage)
     if depth > 1:
         covariances = stack.covariance.take(cells, axis=0) - gains @ posterior.gains
         total += _through_lags(posterior, scaled, _scaled(shocks, posterior), covariances, spread)
     total += _through_covariance(errors[:, : depth * size], shocks) / var.freedom
     # Conditioning on k series uses up k more degrees of freedom, as k regressors would.
-    released = max((count for count in counts.values() if count < size), default=0)
+    released = max([0] + [count for count in counts.values() if count < size])
     result: Array = np.maximum(total, 0.0) * (var.freedom / (var.freedom - released))
     return result
 

@@ -108,8 +108,9 @@ class Edge:
 
     def observe(self, posterior: Posterior, column: int, period: int) -> Posterior:
         """Condition further on one of the series' values."""
-        level = self.panel.level(column, period) - self.bases[column]
-        return posterior.observe(self.level_cell(column, period), level)
+        level = self.panel.levels.item(period - self.panel.origin, column) - self.bases[column]
+        cell = (period - self.anchor - 1) * self.stack.width + self._level_offset[column]
+        return posterior.observe(cell, level)
 
 
 def _carried_forward(values: Array, row: int, lags: int) -> Array:

@@ -1,10 +1,10 @@
 """What a model has been told: the release in force in each cell, and the panel of their values."""
 
 import math
-from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from firstprint.calendars.schedule import Override
@@ -14,7 +14,7 @@ from firstprint.handlers.consensus import Consensus
 from firstprint.handlers.edge import Place
 from firstprint.handlers.estimation import sample_end
 from firstprint.handlers.events import Release, Update
-from firstprint.handlers.ledger import Cell, record
+from firstprint.handlers.ledger import Cell, rank_of, record
 from firstprint.handlers.messages import Outcome
 from firstprint.handlers.panel import Panel
 from firstprint.handlers.spec import ModelSpec
@@ -23,15 +23,14 @@ from firstprint.handlers.validation import check_value
 _BLANK = Cell()
 
 
-@dataclass(slots=True)
-class Delta:
+class Delta(Struct, gc=False):
     """What an update did to a model's data."""
 
-    outcomes: dict[int, Outcome] = field(default_factory=dict)  # by position in the update
-    touched: set[Place] = field(default_factory=set)  # cells whose record differs
+    outcomes: dict[int, Outcome] = {}  # by position in the update
+    touched: set[Place] = set()  # cells whose record differs
     changes: int = 0  # those that a subscriber could tell
-    arrivals: list[Place] = field(default_factory=list)  # values where there were none, sorted
-    withdrawn: list[Place] = field(default_factory=list)
+    arrivals: list[Place] = []  # values where there were none, sorted
+    withdrawn: list[Place] = []
     revised: bool = False  # whether a known value was changed or withdrawn
     rescheduled: bool = False
     refit: bool = False  # whether the estimation sample changed
@@ -57,6 +56,8 @@ class Facts:
 
     def absorb(self, update: Update) -> Delta:
         """Record the releases that concern this model."""
+        if len(update.releases) == 1 and (first := self._first_value(update)):
+            return first
         delta = Delta()
         before: dict[Place, Cell | None] = {}
         for position, release in enumerate(update.releases):
@@ -80,8 +81,7 @@ class Facts:
             self._note(delta, place, before[place] or _BLANK)
         delta.arrivals.reverse()
         if self._robust and delta.changes:
-            end, self._end = self._end, sample_end(self.panel)
-            delta.refit = delta.refit or end != self._end
+            delta.refit |= self._move_end()
         return delta
 
     def sample(self) -> tuple[Array, Array | None, int]:
@@ -105,6 +105,26 @@ class Facts:
         return cell.value is None and (
             cell.cancelled or self.schedules[column].is_cancelled(period)
         )
+
+    def _first_value(self, update: Update) -> Delta | None:
+        """A short cut for the usual update: one value, for a new cell."""
+        release = update.releases[0]
+        if release.kind != "actual" or release.series not in self.columns:
+            return None
+        if release.value is None or (place := self.place(release)) is None:
+            return None
+        column, period = place
+        if period in self.cells[column] or period + 1 in self.cells[column + self.size]:
+            return None
+        self.cells[column][period] = Cell(release.value, rank_of(release, update))
+        refit = self.panel.set(column, period, release.value)
+        if self._robust:
+            refit = self._in_sample(period) | self._move_end()
+        return Delta({0: "accepted"}, {place}, 1, [place], [], False, False, refit)
+
+    def _move_end(self) -> bool:
+        end, self._end = self._end, sample_end(self.panel)
+        return end != self._end
 
     def _reschedule(self, delta: Delta, place: Place, release: Release, update: Update) -> Outcome:
         schedule, period = self.schedules[place[0]], place[1]

@@ -26,13 +26,17 @@ class Cell(Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):
 _EMPTY = Cell()
 
 
+def rank_of(release: Release, update: Update) -> float:
+    moment = release.released_at or update.received_at
+    return OLDEST if moment is None else moment.timestamp()
+
+
 def record(cell: Cell | None, release: Release, update: Update) -> tuple[Cell | None, Outcome]:
     """The cell after a release, and the release's outcome. An unchanged cell is the same object."""
     dated = release.released_at is not None
     if update.retained and not dated and cell is not None:
         return cell, "repeat"
-    moment = release.released_at or update.received_at
-    rank = OLDEST if moment is None else moment.timestamp()
+    rank = rank_of(release, update)
     if cell is None and release.value is not None:
         return Cell(release.value, rank), "accepted"
     known = cell or _EMPTY

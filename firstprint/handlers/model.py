@@ -47,7 +47,7 @@ class Model:
         return self.forecaster.estimates.warnings if self.forecaster else []
 
     def apply(self, update: Update) -> Explanation | None:
-        delta = self.absorb(update)
+        delta = self.facts.absorb(update)
         return self.advance(delta) if delta.changes else None
 
     def load(self, updates: Sequence[Update], *, with_record: bool = True) -> None:
@@ -160,19 +160,20 @@ class Model:
         return extremes
 
     def _step(self, outlook: Outlook, delta: Delta) -> Outlook | None:
-        """The usual case, by a rank-one step: one awaited value, which leaves the edge in place."""
+        """The usual case, by a rank-one step: one awaited value, which leaves the edge in place.
+        One that completes a period would move it, and always brings a refit."""
         if delta.changes != 1 or len(delta.arrivals) != 1 or delta.refit or delta.revised:
             return None
         column, period = place = delta.arrivals[0]
-        edge, panel, row = outlook.edge, self.panel, outlook.row(place)
+        edge, row = outlook.edge, outlook.row(place)
         if row is None or period + self.spec.horizon > edge.end or not edge.is_exact:
-            return None
-        if panel.is_complete(period) or panel.is_complete(period + 1):
             return None
         awaited, cells = outlook.awaited.copy(), outlook.cells.copy()
         end = bisect_left(awaited, (column + 1, 0), row)
-        if added := self._awaited(column, awaited[end - 1][1] + 1):
-            awaited[end:end], cells[end:end] = added, [edge.cell(*each) for each in added]
+        last, width = awaited[end - 1][1], edge.stack.width
+        for added in self._awaited(column, last + 1)[::-1]:
+            awaited.insert(end, added)
+            cells.insert(end, cells[end - 1] + (added[1] - last) * width)
         del awaited[row], cells[row]
         return Outlook(
             edge, edge.observe(outlook.posterior, column, period), outlook.ordinary,
@@ -206,11 +207,11 @@ class Model:
 
     def _awaited(self, column: int, first: int) -> list[Place]:
         """A series' periods up to its horizon that are neither released nor cancelled."""
-        cells, schedule = self.cells[column], self.facts.schedules[column]
-        periods = range(first, (self.panel.newest[column] or 0) + self.spec.horizon + 1)
-        found = [
-            (column, period)
-            for period in periods
-            if (cell := cells.get(period)) is None or (cell.value is None and not cell.cancelled)
-        ]
-        return found if schedule.is_empty else [p for p in found if not schedule.is_cancelled(p[1])]
+        cells, schedule, found = self.cells[column], self.facts.schedules[column], []
+        unscheduled = schedule.is_empty
+        for period in range(first, (self.panel.newest[column] or 0) + self.spec.horizon + 1):
+            cell = cells.get(period)
+            blank = cell is None or (cell.value is None and not cell.cancelled)
+            if blank and (unscheduled or not schedule.is_cancelled(period)):
+                found.append((column, period))
+        return found

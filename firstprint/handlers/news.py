@@ -1,9 +1,9 @@
 """Why forecasts moved: each new value's surprise and its weight on each forecast."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from firstprint.errors import FitError
 from firstprint.forecasting.conditioning import Posterior
@@ -12,8 +12,7 @@ from firstprint.handlers.edge import Edge, Place
 from firstprint.handlers.outlook import Outlook
 
 
-@dataclass(slots=True)
-class Explanation:
+class Explanation(Struct, eq=False):
     """The news in one update, under the estimates that held before it."""
 
     previous: Outlook
@@ -63,6 +62,9 @@ def _weigh(
         return [], [], np.empty((len(posterior.mean), 0))
     panel = edge.panel
     surprises, weights = posterior.news(len(arrivals))
+    column = arrivals[0][0]
+    if len(arrivals) == 1 and column < panel.size and not panel.differenced[column]:
+        return posterior.values[-1:], surprises, weights
     actuals = [
         panel.level(c, period) if c < panel.size else edge.consensus.value(c - panel.size, period)
         for c, period in arrivals

@@ -2,9 +2,9 @@
 
 import math
 from bisect import bisect_left
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from firstprint.caching import lazy
 from firstprint.forecasting.calibration import NORMAL, TAILS
@@ -18,8 +18,7 @@ from firstprint.handlers.track import EXTREME, Score, Track
 _SIDES = np.kron(np.eye(len(NORMAL)), [-1.0, 1.0])  # half-widths to lower and upper bounds
 
 
-@dataclass(slots=True)
-class Figures:
+class Figures(Struct, eq=False, gc=False):
     """``bands`` has the lower and upper bound of each level in turn."""
 
     mean: Array
@@ -33,8 +32,7 @@ class Figures:
     ordinary_estimation: Array
 
 
-@dataclass
-class Outlook:
+class Outlook(Struct, eq=False, dict=True):
     """It keeps no view of the panel's values, so it still holds after the next release."""
 
     edge: Edge
@@ -74,15 +72,18 @@ class Outlook:
             if method == "calibrated":
                 removed = 1.0 - msfe / (plain_shock + plain + 1e-300)
                 widths = self._calibrated(columns * (len(cells) // count), removed)
-            offsets = np.sqrt(msfe)[:, None] * (widths @ _SIDES)
+            offsets = np.sqrt(msfe)[:, None] * widths.dot(_SIDES)
         bands = mean[:, None] + offsets
-        level, level_bands = mean, bands
-        if levels:
-            level = mean[count:] + np.take(edge.bases, columns)
-            level_bands = level[:, None] + offsets[count:]
+        plain_mean = self.ordinary.mean.take(cells)
+        if not levels:
+            return Figures(
+                mean, shock, estimation, bands, mean, bands, plain_mean, plain_shock, plain
+            )
+        level = mean[count:] + np.take(edge.bases, columns)
         return Figures(
-            mean[:count], shock[:count], estimation[:count], bands[:count], level, level_bands,
-            self.ordinary.mean.take(cells[:count]), plain_shock[:count], plain[:count],
+            mean[:count], shock[:count], estimation[:count], bands[:count],
+            level, level[:, None] + offsets[count:],
+            plain_mean[:count], plain_shock[:count], plain[:count],
         )  # fmt: skip
 
     def score(self, row: int, actual: float) -> Score:

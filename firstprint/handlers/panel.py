@@ -31,7 +31,8 @@ class Panel:
 
     def set(self, column: int, period: int, published: float | None) -> bool:
         """Say whether that touched a period that was, or now is, complete."""
-        self._reserve(period)
+        if not 0 < period - self.origin < len(self._missing) - 1:
+            self._reserve(period)
         row, levels = period - self.origin, self.levels
         if published is None:
             level = math.nan

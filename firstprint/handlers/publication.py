@@ -147,18 +147,9 @@ def _changes(model: Model, outlook: Outlook, why: Explanation) -> list[Change | 
         ):
             impact = surprise * weight
             rest -= impact
+            expected = actual - surprise
             releases.append(
-                News(
-                    series,
-                    period,
-                    actual,
-                    actual - surprise,
-                    surprise,
-                    weight,
-                    impact,
-                    kind,
-                    extreme,
-                )
+                News(series, period, actual, expected, surprise, weight, impact, kind, extreme)
             )
         if why.revised:
             refit = mean - before_refit

@@ -32,12 +32,11 @@ class Score(Struct, frozen=True, array_like=True, gc=False):
         return (self.actual - self.mean) / math.sqrt(self.msfe) if self.msfe > 0 else 0.0
 
 
-class Track:
+class Track(Struct, eq=False, dict=True):
     """The scores of the last ``PERIODS`` periods, oldest first. It never changes."""
 
-    def __init__(self, scores: list[Score], earlier: Array | None = None) -> None:
-        """``earlier`` is a table that ends with all the scores but the last, if there is one."""
-        self.scores, self._earlier = scores, earlier
+    scores: list[Score]
+    earlier: Array | None = None  # a table that ends with all the scores but the last
 
     @classmethod
     def of(cls, scores: list[Score]) -> "Track":
@@ -46,19 +45,20 @@ class Track:
 
     def adding(self, score: Score) -> "Track":
         scores = self.scores
-        if not scores or not scores[-1].period < score.period < scores[-1].period + PERIODS:
+        if not scores or not 0 < score.period - scores[-1].period < PERIODS:
             return Track.of([*self.without(score.period).scores, score])
-        expired = 0
-        while scores[expired].period <= score.period - PERIODS:
+        expired, limit = 0, score.period - PERIODS
+        while scores[expired].period <= limit:
             expired += 1
-        return Track([*scores[expired:], score], self.__dict__.get("_table"))
+        (kept := scores[expired:]).append(score)
+        return Track(kept, self.__dict__.get("_table"))
 
     def without(self, period: int) -> "Track":
         return Track([each for each in self.scores if each.period != period])
 
     @lazy
     def _table(self) -> Array:
-        earlier, self._earlier = self._earlier, None
+        earlier = self.earlier
         rows = [
             (s.actual, s.mean, s.msfe, s.ordinary_mean, s.ordinary_msfe, s.real_time, *s.held)
             for s in (self.scores if earlier is None else self.scores[-1:])
@@ -74,18 +74,14 @@ class Track:
     def widths(self) -> Array:
         """Calibrated half-widths of the last forecasts, of the ordinary ones, and then the typical
         share of the ordinary MSFE that early releases removed."""
-        actual, mean, msfe, plain_mean, plain_msfe, real_time = self._table[:6]
-        weights = relevance(real_time)
-        coverage = aims(self._table[6:].T, weights)
-        msfe, plain_msfe = np.maximum(msfe, 1e-300), np.maximum(plain_msfe, 1e-300)
-        removed = 1.0 - np.minimum(msfe / plain_msfe, 1.0).sum() / max(len(msfe), 1)
-        return np.concatenate(
-            [
-                calibrated_widths((actual - mean) / np.sqrt(msfe), weights, coverage),
-                calibrated_widths((actual - plain_mean) / np.sqrt(plain_msfe), weights, coverage),
-                [max(removed, 0.01)],
-            ]
-        )
+        table = self._table
+        weights = relevance(table[5])
+        coverage = aims(table[6:].T, weights)
+        msfes = np.maximum(table[2:5:2], 1e-300)
+        errors = (table[0] - table[1:4:2]) / np.sqrt(msfes)
+        removed = 1.0 - sum(np.minimum(msfes[0] / msfes[1], 1.0).tolist()) / max(len(weights), 1)
+        last, plain = (calibrated_widths(each, weights, coverage) for each in errors)
+        return np.array([*last.tolist(), *plain.tolist(), max(removed, 0.01)])
 
     @lazy
     def record(self) -> TrackRecord | None:
