@@ -28,11 +28,11 @@ def free_port():
 
 def wait_until(predicate, timeout=10.0, message="the condition never held"):
     """Return the predicate's first true result."""
-    deadline = time.monotonic() + timeout
+    deadline, pause = time.monotonic() + timeout, 0.005
     while not (result := predicate()):
         if time.monotonic() > deadline:
             raise AssertionError(f"after {timeout:g} s: {message}")
-        time.sleep(0.01)
+        time.sleep(pause := min(1.3 * pause, 0.05))
     return result
 
 

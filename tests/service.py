@@ -10,7 +10,9 @@ import urllib.request
 import uuid
 
 import pytest
+from click.testing import CliRunner
 
+from firstprint.cli import main
 from tests.kit import NAMES, label, simulate, write_wide
 from tests.servers import free_port, wait_until
 
@@ -75,8 +77,8 @@ def figures(messages):
 def offline(config, *releases):
     """The figures of `firstprint forecast`, given some releases."""
     given = [f"--given={r['series']}:{r['period']}={r['value']}" for r in releases]
-    result = cli("forecast", config, "--json", *given)
-    assert result.returncode == 0, result.stderr
+    result = CliRunner().invoke(main, ["forecast", str(config), "--json", *given])
+    assert result.exit_code == 0, result.stderr
     return pytest.approx(figures(json.loads(result.stdout)), rel=1e-9, abs=1e-10)
 
 

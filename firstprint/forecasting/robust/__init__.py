@@ -87,7 +87,7 @@ def _around_dormant(
     data: Array, lags: int, names: Sequence[str], dormant: NDArray[np.bool_]
 ) -> RobustFit:
     """A series that stopped long ago is unrelated noise, and must not stop the others."""
-    size, live = len(names), np.flatnonzero(~dormant)
+    size, live = len(names), np.flatnonzero(~dormant).tolist()
     fit = fit_robust(data[:, live], lags, [names[i] for i in live])
     centre = quantile(data, 0.5)
     scale = spread(data - centre)
