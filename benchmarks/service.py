@@ -1,6 +1,5 @@
 """The running daemon on real servers: against a bare relay, at scale, and when one dies."""
 
-import json
 import time
 from contextlib import ExitStack
 
@@ -123,40 +122,34 @@ def throughput():
 
 
 def takeover():
-    """From the fault to the forecast for a release that is sent just after it."""
-    for name in ("embedded", "Mosquitto"):
+    for name, models in (("embedded", 1), ("Mosquitto", 1), ("Mosquitto unsaved", 200)):
         with rig.stack(name) as (folder, servers), ExitStack() as running:
-            config = rig.project(folder)
+            config = rig.project(folder, models)
             daemons = [running.enter_context(Daemon(config, servers)) for _ in range(2)]
             probe = running.enter_context(Probe(servers.broker.url))
-            probe.subscribe("firstprint/receipts")
-            for fault, remedy in (("kill", "start"), ("freeze", "thaw")):
-                seconds = []
-                for number in range(5):
-                    active = max(daemons, key=lambda each: each.metric("firstprint_intake"))
-                    start, marker = time.perf_counter(), f"{fault}{number}"
-                    getattr(active, fault)()
-                    probe.publish(
-                        "firstprint/releases/s0",
-                        json.dumps(rig.release(0, value=start % 1, id=marker)),
-                    )
-                    wait_until(
-                        lambda m=marker, p=probe: (
-                            (p.latest("firstprint/receipts") or {}).get("id") == m
-                        ),
-                        30,
-                    )
-                    seconds.append(time.perf_counter() - start)
-                    getattr(active, remedy)()
-                    time.sleep(1 + number / 10)
-                    active.wait_ready()
-                yield (
-                    f"Takeover after a {fault}, slowest of 5, {name}",
-                    max(seconds),
-                    None,
-                    None,
-                    ("under", 5),
-                )
+            probe.subscribe("firstprint/models/+")
+            slowest = max(
+                outage(daemons, probe, fault, remedy)
+                for fault, remedy in [("kill", "start"), ("freeze", "thaw")] * 4
+            )
+            work = f"Takeover, slowest of 4 kills and 4 freezes, {name}, models: {models}"
+            yield work, slowest, None, None, ("under", 5)
+
+
+def outage(daemons, probe, fault, remedy):
+    """From the fault to every model's answer to a release that is sent just after it."""
+    active = max(daemons, key=lambda each: each.metric("firstprint_intake"))
+    wanted = {f"firstprint/models/{m['model']}": m["seq"] + 1 for m in active.forecasts()}
+    probe.messages.clear()
+    start = time.perf_counter()
+    getattr(active, fault)()
+    probe.publish("firstprint/releases/s0", rig.release(0, value=start % 1))
+    wait_until(lambda: all((probe.latest(t) or {}).get("seq") == n for t, n in wanted.items()), 30)
+    elapsed = time.perf_counter() - start
+    getattr(active, remedy)()
+    time.sleep(1 + start % 0.4)  # so that faults fall anywhere between two beats
+    active.wait_ready()
+    return elapsed
 
 
 PARTS = {

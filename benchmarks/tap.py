@@ -14,10 +14,13 @@ class Tap:
         self.acknowledged = set()  # payloads
         self._broker, self._listener = (HOST, broker_port), socket.create_server((HOST, 0))
         self.url = f"mqtt://{HOST}:{self._listener.getsockname()[1]}"
+        self._daemons = []
         _spawn(self._accept)
 
     def close(self):
-        self._listener.shutdown(socket.SHUT_RDWR)
+        for each in (self._listener, *self._daemons):
+            with suppress(OSError):
+                each.shutdown(socket.SHUT_RDWR)
         self._listener.close()
 
     def _accept(self):
@@ -27,6 +30,7 @@ class Tap:
 
     def _relay(self, daemon):
         delivered = {}
+        self._daemons.append(daemon)
 
         def down(kind, body):
             end = 2 + int.from_bytes(body[:2])

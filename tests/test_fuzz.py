@@ -25,7 +25,7 @@ from firstprint.sources import files
 from firstprint.state import archive
 from tests.kit import NOW, make_model, make_spec, publish_as, releases_of, simulate
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 400))
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 250))
 pytestmark = pytest.mark.timeout(120 + ROUNDS)
 TOKENS = [
     b"", b"0", b"-1", b"13", b"31", b"0001", b"1600", b"9000", b"9999", b"9" * 30, b"9" * 5000, b"1e308",

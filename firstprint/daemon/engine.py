@@ -230,18 +230,17 @@ class Engine:
 
     def _report(self, update: Update, deltas: Mapping[Served, Delta]) -> None:
         """Count and answer each release once, by its outcome in the first model that uses it."""
-        results = {}
-        for served, delta in deltas.items():
-            for index, outcome in delta.outcomes.items():
-                release = update.releases[index]
-                if self._users[release.series][0] == served.name:
-                    results[index] = Result(release.series, release.period, outcome)
-                    self._metrics.releases[outcome].inc()
+        results, outcomes = [], {served.name: delta.outcomes for served, delta in deltas.items()}
+        for index, release in enumerate(update.releases):
+            users = self._users.get(release.series)
+            if users and users[0] in outcomes:
+                results.append(Result(release.series, release.period, outcomes[users[0]][index]))
+                self._metrics.releases[results[-1].outcome].inc()
         if update.id is not None and results:
-            receipt = Receipt(update.id, [results[index] for index in sorted(results)])
+            receipt = Receipt(update.id, results)
             self._publisher.send(self._topics.receipts, msgspec.json.encode(receipt))
         if _log.isEnabledFor(logging.INFO) and results:
-            first = msgspec.structs.asdict(results[min(results)])
+            first = msgspec.structs.asdict(results[0])
             _log.info("release", extra={**first, "releases": len(results)})
 
     def _mark_place(self) -> None:

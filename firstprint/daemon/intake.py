@@ -12,6 +12,7 @@ from datetime import datetime
 import msgspec
 from msgspec.structs import replace
 
+from firstprint import limits
 from firstprint.daemon.broker import BrokerAddress, BrokerError, Incoming, connect
 from firstprint.daemon.link import Link
 from firstprint.daemon.membership import Membership
@@ -132,12 +133,11 @@ class Intake:
         delivery = f"{packet}:{digest.hexdigest()}"
         if message.duplicate and self._deliveries.get(packet) == delivery:
             return  # it was logged, and the acknowledgement was lost
-        now = self._clock()
         try:
-            update = wire.decode(
-                self._topics, message.topic, message.payload, now, message.retained
-            )
-            self._gate.check(update.releases, now)
+            if len(message.payload) > limits.RELEASE_BYTES:  # or the leases could lapse meanwhile
+                update = await asyncio.to_thread(self._admit, message)
+            else:
+                update = self._admit(message)
         except InputError as error:
             return self._reject(message.topic, message.payload, str(error))
         if self._is_echo(update, delivery):
@@ -145,6 +145,12 @@ class Intake:
         else:
             await self._append(update, delivery)
         self._deliveries[packet] = delivery
+
+    def _admit(self, message: Incoming) -> Update:
+        now = self._clock()
+        update = wire.decode(self._topics, message.topic, message.payload, now, message.retained)
+        self._gate.check(update.releases, now)
+        return update
 
     def _is_echo(self, update: Update, delivery: str) -> bool:
         """Whether it repeats what was just logged, as a sender that is stuck in a loop does."""

@@ -208,7 +208,8 @@ class Term:
         await self._end("membership", "publisher", "presence")
         # Without Redis, the members last seen are the best guess.
         others = await _briefly(self.membership.leave())
-        if not (bool(self.membership.peers) if others is None else others):
+        alone = not (self.membership.peers if others is None else others)
+        if alone and (self._has_served or self._shared.board.last_published):
             await _briefly(self._presence.sign_off())
 
 

@@ -14,7 +14,7 @@ from firstprint.state.connection import Script, Store
 from firstprint.state.leases import INTAKE, FencedError, Lease
 
 FORMAT = 1
-_PAGE = 500
+_PAGE = 100
 
 _OPEN = """
 if redis.call('EXISTS', KEYS[1]) == 0 then

@@ -1,10 +1,17 @@
 """Several daemons on one broker and one Redis."""
 
+import asyncio
 import json
 from contextlib import contextmanager
 
+import pytest
+
+from benchmarks.tap import Tap
+from firstprint.daemon.broker import BrokerAddress, BrokerError, connect
+from firstprint.state.connection import Store
+from firstprint.state.leases import Leases, Record
 from tests.kit import label
-from tests.servers import Probe, wait_until
+from tests.servers import Probe, Servers, wait_until
 from tests.service import (
     Daemon,
     deliver,
@@ -100,3 +107,36 @@ def test_only_the_last_to_stop_says_offline(embedded_servers, tmp_path):
         assert states(probe).count("offline") == 1
         assert second.stop() == 0
         wait_until(lambda: states(probe)[-1] == "offline")
+
+
+def test_an_expelled_daemons_connection_is_closed_and_its_messages_replaced(servers, tmp_path):
+    topic = "firstprint/forecasts/m/a"
+
+    async def linger():
+        async with connect(BrokerAddress.parse(servers.broker.url), "firstprint-out-old") as old:
+            store = Store(servers.redis.url)
+            await Leases(store, "firstprint").beat("old", Record("", True, 0), 0)
+            await store.aclose()
+            old.publish(topic, b'{"seq": 0}', retain=True)
+            await old.flush()
+            with pytest.raises(BrokerError):
+                await asyncio.wait_for(old.lost(), 20)
+
+    with Daemon(write_project(tmp_path), servers) as daemon:
+        asyncio.run(linger())
+        wait_until(lambda: retained(servers, topic) == daemon.forecasts()[0])
+
+
+def test_a_daemon_cut_off_from_the_broker_gives_up_its_leases(embedded_servers, tmp_path):
+    config, servers = write_project(tmp_path), embedded_servers
+    tap = Tap(servers.broker.port)
+    with (
+        Daemon(config, Servers(tap, servers.redis)) as first,
+        Daemon(config, servers) as second,
+        Probe(servers.broker.url) as probe,
+    ):
+        probe.subscribe("firstprint/receipts")
+        tap.close()
+        assert deliver(probe, true_release(120, 0)) == ["accepted"]
+        wait_until(lambda: served(first, second) == [0, 2])
+        assert first.get("/readyz")[0] == 503

@@ -1,5 +1,6 @@
 """Redis Sentinel and Redis Cluster, with real servers and real failovers."""
 
+import subprocess
 from contextlib import ExitStack
 
 import pytest
@@ -113,3 +114,18 @@ def test_cluster_shards_the_models_and_survives_the_logs_master(start, tmp_path)
     for command, prefix in (("export", "firstprint"), ("import", "copy")):
         done = cli(command, tmp_path / "log.jsonl", "--redis", nodes[3].url, "--prefix", prefix)
         assert "2 entries" in done.stdout, done.stderr
+
+
+@needs("openssl")
+def test_redis_over_tls_with_a_password(start, tmp_path):
+    key, certificate, port = tmp_path / "key", tmp_path / "certificate", free_port()
+    request = f"req -x509 -newkey rsa:2048 -nodes -subj /CN=x -addext subjectAltName=IP:{HOST}"
+    subprocess.run(["openssl", *request.split(), "-keyout", key, "-out", certificate], check=True)
+    files = ("--tls-key-file", key, "--tls-cert-file", certificate, "--tls-auth-clients", "no")
+    start(Redis(tmp_path / "redis", "--requirepass", "hunter22", "--tls-port", port, *files))
+    url = f"rediss://:hunter22@{HOST}:{port}/3"
+    _, (daemon,), probe = serve(start, tmp_path, f"{url}?ssl_ca_certs={certificate}")
+    assert deliver(probe, RELEASES[0]) == ["accepted"]
+    untrusted = cli("export", tmp_path / "out", "--redis", url)
+    assert (untrusted.returncode, "certificate" in untrusted.stderr) == (1, True)
+    assert "hunter22" not in untrusted.stderr + daemon.log.read_text()
