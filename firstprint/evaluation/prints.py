@@ -79,7 +79,7 @@ def textbook_lags(spec: ModelSpec, data: Array) -> int:
     """For least squares: the configured number, or else BIC's."""
     if isinstance(spec.lags, int):
         return spec.lags
-    return lags_by_bic(data, MOST_LAGS[spec.frequency.name], spec.names)
+    return lags_by_bic(data, MOST_LAGS[spec.frequency.name])
 
 
 def latest_values(prints: FirstPrints, first: str | None, last: str | None) -> tuple[range, Array]:

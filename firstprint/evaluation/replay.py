@@ -94,7 +94,7 @@ def replay(
 class _Recorder:
     def __init__(self, spec: ModelSpec, start: int, stop: int, scheme: Scheme) -> None:
         self._scheme = scheme
-        self._size, self._span = len(spec.series), range(start, stop + 1)
+        self._span = range(start, stop + 1)
         self._by_horizon: dict[Place, dict[int, tuple[float, float]]] = {}
         self._by_released: dict[Place, dict[int, tuple[float, float]]] = {}
         self.cases: list[dict[int, Case]] = [{} for _ in spec.series]
@@ -106,7 +106,12 @@ class _Recorder:
             return
         # What rivals know must be read before the update, revisions and all, is in the panel.
         pairs = self._note_forecasts(model, outlook)
-        coming = {model.facts.place(each) for each in update.releases if each.kind == "actual"}
+        awaited = {model.spec.frequency.label(period) for period in {p for _, p in pairs}}
+        coming = {
+            model.facts.place(each)
+            for each in update.releases
+            if each.period in awaited and each.kind == "actual"
+        }
         rivals = {
             place: (self._scheme.contemporaneous(model, place), model.facts.consensus.value(*place))
             for place in pairs
@@ -142,8 +147,7 @@ class _Recorder:
         released: dict[int, int] = {}
         for place, pair in pairs.items():
             if (period := place[1]) not in released:
-                levels = (model.panel.level(column, period) for column in range(self._size))
-                released[period] = sum(level == level for level in levels)
+                released[period] = model.panel.released(period)
             self._by_released.setdefault(place, {})[released[period]] = pair
         return pairs
 

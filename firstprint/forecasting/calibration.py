@@ -14,7 +14,7 @@ TAILS: Array = np.column_stack([0.5 - _COVERAGE / 2, 0.5 + _COVERAGE / 2]).ravel
 NORMAL: Array = ndtri(0.5 + _COVERAGE / 2)
 
 _HALF_LIFE = 48.0
-_ROOM = 0.6 * (1 - _COVERAGE)
+_ROOM = 0.6  # how far an aim may move, as a share of the misses that its level allows
 # The normal distribution counts as this many past errors.
 _PRIOR_ERRORS, _PRIOR_POINTS = 12.0, 40
 _PRIOR: Array = ndtri(0.5 + (np.arange(_PRIOR_POINTS) + 0.5) / _PRIOR_POINTS / 2)
@@ -38,22 +38,30 @@ def _recency(count: int) -> Array:
     return 0.5 ** (np.arange(count - 1, -1, -1) / _HALF_LIFE)
 
 
-def aims(held: Array, weights: Array) -> Array:
-    """The coverage to aim for, raised by as much as past bands fell short, or the reverse."""
-    shortfall = weights.dot(_COVERAGE - held) / (weights.sum() + _PRIOR_ERRORS)
-    result: Array = _COVERAGE + np.minimum(np.maximum(shortfall, -_ROOM), _ROOM)
-    return result
+def aims(held: Array, weights: Array) -> list[float]:
+    """The coverage to aim for, raised by as much as past bands fell short, or the reverse.
+
+    ``held`` is levels by past errors.
+    """
+    total, found = sum(weights.tolist()), []
+    for level, hits in zip(_COVERAGE.tolist(), held.dot(weights).tolist(), strict=True):
+        shortfall, room = (level * total - hits) / (total + _PRIOR_ERRORS), _ROOM * (1 - level)
+        found.append(level + min(max(shortfall, -room), room))
+    return found
 
 
-def calibrated_widths(errors: Array, recency: Array, coverage: Array) -> Array:
-    """Half-widths that would have held each share in ``coverage`` of standardised errors."""
-    sizes = np.concatenate([np.abs(errors), _PRIOR])
+def calibrated_widths(errors: Array, recency: Array, coverage: list[float]) -> list[float]:
+    """For each row of standardised errors in turn, the half-widths that would have held each
+    share in ``coverage`` of them."""
+    sizes = np.empty((len(errors), len(recency) + _PRIOR_POINTS))
+    sizes[:, : len(recency)], sizes[:, len(recency) :] = np.abs(errors), _PRIOR
     order = sizes.argsort()
-    weights = np.concatenate([recency, _PRIOR_WEIGHTS])[order]
+    weights = np.concatenate([recency, _PRIOR_WEIGHTS]).take(order)
     # As in conformal prediction, the next error is one more that could exceed them all.
-    total = weights.cumsum()
-    aimed = coverage * (total.item(-1) + 1.0) - 0.5
-    widths: Array = np.interp(aimed, total - 0.5 * weights, sizes[order])
-    _, middle, outer = widths.tolist()
-    widths[2] = min(max(outer, _TAIL_RATIO[0] * middle), _TAIL_RATIO[1] * middle)
+    total = weights.cumsum(axis=1)
+    aimed = [share * (total.item(-1) + 1.0) - 0.5 for share in coverage]
+    below, widths = total - 0.5 * weights, []
+    for row in range(len(errors)):
+        inner, middle, outer = np.interp(aimed, below[row], sizes[row].take(order[row])).tolist()
+        widths += inner, middle, min(max(outer, _TAIL_RATIO[0] * middle), _TAIL_RATIO[1] * middle)
     return widths

@@ -51,7 +51,7 @@ class Stack:
     def _with_sums(self, by_period: Array) -> Array:
         if not self.summed:
             return by_period
-        return np.concatenate([by_period, by_period[:, self.summed].cumsum(axis=0)], axis=1)
+        return np.concatenate([by_period, by_period.take(self.summed, 1).cumsum(0)], axis=1)
 
 
 class Posterior(Struct, eq=False, gc=False):
@@ -77,17 +77,20 @@ class Posterior(Struct, eq=False, gc=False):
 
     def observe(self, cell: int, value: float) -> "Posterior":
         """One more observation: a rank-one step, which adds a row to the Cholesky factor."""
-        gains = self.gains
-        gain = self.stack.covariance[cell] - gains[:, cell].dot(gains)
-        if not (variance := gain.item(cell)) > 0:
+        # On vectors this short, a BLAS call costs a third of one of numpy's operators.
+        gains, cells = self.gains, len(self.mean)
+        negated = blas.daxpy(self.stack.covariance[cell], gains[:, cell].dot(gains), cells, -1.0)
+        if not (variance := -negated.item(cell)) > 0:
             raise FitError(_EXPLOSIVE)
         error = math.sqrt(variance)
-        gain = blas.dscal(1.0 / error, gain)
+        gain = blas.dscal(-1.0 / error, negated)
+        row = gain[None]
+        left = blas.dsbmv(0, -1.0, row, gain, 1, 0, 1.0, self.unclipped)  # unclipped - gain²
         innovation = (value - self.mean.item(cell)) / error
         return Posterior(
             self.stack, self.recent, [*self.observed, cell], [*self.values, value],
-            [*self.innovations, innovation], np.concatenate((gains, gain[None])),
-            blas.daxpy(gain, self.mean.copy(), len(gain), innovation), self.unclipped - gain * gain,
+            [*self.innovations, innovation], np.concatenate((gains, row)),
+            blas.daxpy(gain, self.mean.copy(), cells, innovation), left,
         )  # fmt: skip
 
     def news(self, count: int) -> tuple[list[float], Array]:
@@ -98,9 +101,8 @@ class Posterior(Struct, eq=False, gc=False):
         """
         if count == 1:
             error = self.gains.item(-1, self.observed[-1])
-            return [error * self.innovations[-1]], blas.dscal(1 / error, self.gains[-1].copy())[
-                :, None
-            ]
+            weights = blas.dscal(1 / error, self.gains[-1].copy())
+            return [error * self.innovations[-1]], weights[:, None]
         gains = self.gains[-count:]
         root = np.triu(gains[:, self.observed[-count:]]).T
         weights = blas.dtrsm(1.0, root, gains.T, side=1, lower=1)

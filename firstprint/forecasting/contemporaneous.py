@@ -9,23 +9,23 @@ from firstprint.forecasting.var import Array
 
 def contemporaneous(sample: Array, now: Array, column: int, effects: Array | None = None) -> float:
     """``now`` is NaN where unreleased. ``effects`` gets how far each period moved the forecast."""
-    known = np.flatnonzero(now == now)
+    known = (now == now).nonzero()[0]
     table = sample.take([*known.tolist(), column], axis=1)
-    usable = np.isfinite(table @ np.ones(len(known) + 1))
-    table = table[usable]
+    usable = np.isfinite(table.dot(np.ones(len(known) + 1)))
+    table = table.compress(usable, axis=0)
     if len(table) < len(known) + 2:
         return math.nan
-    centre = np.ones(len(table)) @ table / len(table)
+    centre = np.ones(len(table)).dot(table) / len(table)
     if not len(known) and effects is None:
         return float(centre[0])
     table -= centre
-    moments = table.T @ table
+    moments = table.T.dot(table)
     scale = np.sqrt(moments.diagonal()[:-1]) + 1e-300
     # The ridge is far below rounding that matters, and lets collinear series through.
     system = moments[:-1, :-1] / scale / scale[:, None] + 1e-12 * np.eye(len(known))
-    reach = np.linalg.solve(system, (now[known] - centre[:-1]) / scale) / scale
+    reach = np.linalg.solve(system, (now.take(known) - centre[:-1]) / scale) / scale
     if effects is not None:
         slopes = np.linalg.solve(system, moments[:-1, -1] / scale) / scale
         residuals = table[:, -1] - table[:, :-1] @ slopes
         effects[usable] = residuals * (1 / len(table) + table[:, :-1] @ reach)
-    return float(centre[-1] + reach @ moments[:-1, -1])
+    return float(centre[-1] + reach.dot(moments[:-1, -1]))

@@ -1,12 +1,15 @@
 """The textbook estimator: least squares on every period whose values and lags are all present."""
 
+import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from firstprint.errors import FitError
-from firstprint.forecasting.var import Array, Indices, Var, lagged
+from firstprint.forecasting.var import Array, Indices, Var
 
 # A standardised column with less than this share of its length left, once the columns before
 # it are projected out, is taken to be a combination of them.
@@ -17,10 +20,10 @@ def fit_ols(data: Array, lags: int, names: Sequence[str]) -> Var:
     """Fit a VAR with an intercept to ``data`` (periods by series, NaN where missing)."""
     size = data.shape[1]
     regressors = 1 + size * lags
-    rows = np.flatnonzero(run_lengths(data) > lags)
+    rows = (run_lengths(data) > lags).nonzero()[0]
     if len(rows) < regressors + size:
         raise FitError(_too_short(data, lags, len(rows), names))
-    centre, scale = standardisation(data[rows], names)
+    centre, scale = standardisation(data.take(rows, axis=0), names)
     triangle = _triangle((data - centre) / scale, lags, rows)
     _require_full_rank(triangle, len(rows), lags, names)
     inverse = lapack.dtrtri(triangle[:regressors, :regressors])[0]
@@ -36,7 +39,7 @@ def fit_ols(data: Array, lags: int, names: Sequence[str]) -> Var:
     return in_units(standard, centre, scale)
 
 
-def lags_by_bic(data: Array, most: int, names: Sequence[str]) -> int:
+def lags_by_bic(data: Array, most: int) -> int:
     """The order from 1 to ``most`` with the least BIC, all compared on the same periods.
 
     ``most`` is lowered until that common sample has twice as many periods as regressors, and
@@ -44,26 +47,26 @@ def lags_by_bic(data: Array, most: int, names: Sequence[str]) -> int:
     """
     size = data.shape[1]
     runs = run_lengths(data)
-    usable = np.cumsum(np.bincount(runs, minlength=most + 2)[::-1])[::-1]  # [k]: runs >= k
+    usable = np.bincount(runs, minlength=most + 2)[::-1].cumsum()[::-1].tolist()  # [k]: runs >= k
     while most > 1 and usable[most + 1] < max(2 * (1 + size * most) + size, usable[2] / 2):
         most -= 1
     if most == 1:
         return 1
-    rows = np.flatnonzero(runs > most)
-    centre, scale = standardisation(data[rows], names)
-    targets = _triangle((data - centre) / scale, most, rows)[1 + size :, -size:]
+    rows = (runs > most).nonzero()[0]
+    # Units shift every order's BIC alike, so only a large mean needs removing.
+    targets = _triangle(data - data[rows[-1]], most, rows)[1 + size :, -size:]
     # One factorisation serves every order: dropping a lag returns its rows to the residuals.
     blocks = targets.reshape(most, size, size)
-    residual_squares = np.cumsum((blocks.swapaxes(1, 2) @ blocks)[::-1], axis=0)[::-1]
-    penalty = np.log(len(rows)) / len(rows) * size**2 * np.arange(1, most + 1)
-    return int(np.argmin(np.linalg.slogdet(residual_squares)[1] + penalty)) + 1
+    residual_squares = (blocks.swapaxes(1, 2) @ blocks)[::-1].cumsum(axis=0)[::-1]
+    penalty = math.log(len(rows)) / len(rows) * size**2 * np.arange(1, most + 1)
+    return int((np.linalg.slogdet(residual_squares)[1] + penalty).argmin()) + 1
 
 
 def run_lengths(data: Array) -> Indices:
     """For each period, how many complete periods in a row end with it."""
     position = np.arange(1, len(data) + 1)
-    incomplete = np.isnan(data @ np.ones(data.shape[1]))
-    return position - np.maximum.accumulate(np.where(incomplete, position, 0))
+    incomplete = np.isnan(data.dot(np.ones(data.shape[1])))
+    return position - np.maximum.accumulate(position * incomplete)
 
 
 def standardisation(sample: Array, names: Sequence[str]) -> tuple[Array, Array]:
@@ -93,7 +96,7 @@ def in_units(standard: Var, centre: Array, scale: Array) -> Var:
     coefficients[:, 0] += centre
     return Var(
         coefficients=coefficients,
-        covariance=standard.covariance * np.outer(scale, scale),
+        covariance=standard.covariance * (scale[:, None] * scale),
         regressor_inverse=to_standard.T @ standard.regressor_inverse @ to_standard,
         observations=standard.observations,
         freedom=standard.freedom,
@@ -102,9 +105,17 @@ def in_units(standard: Var, centre: Array, scale: Array) -> Var:
 
 def _triangle(data: Array, lags: int, rows: Indices) -> Array:
     """R of the QR factorisation of regressors and targets side by side."""
-    table = np.hstack([lagged(data, lags), data[lags:]])[rows - lags]
-    factored: Array = lapack.dgeqrf(table)[0]
-    return np.triu(factored[: table.shape[1]])
+    table = np.ones((1 + data.shape[1] * (lags + 1), len(rows)))
+    offsets = np.array([*range(1, lags + 1), 0])[:, None]
+    blocks = table[1:].reshape(lags + 1, -1, len(rows))
+    blocks[:] = data.T.take(rows - offsets, axis=1).swapaxes(0, 1)
+    factored: Array = lapack.dgeqrf(table.T, overwrite_a=1)[0][: len(table)]
+    return factored * _upper(len(table))[: len(factored)]
+
+
+@lru_cache(maxsize=16)
+def _upper(size: int) -> NDArray[np.bool_]:
+    return np.tri(size, dtype=bool).T
 
 
 def _require_full_rank(triangle: Array, periods: int, lags: int, names: Sequence[str]) -> None:

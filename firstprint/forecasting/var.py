@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 from firstprint.caching import lazy
 
@@ -54,7 +55,10 @@ class Var:
     @lazy
     def root(self) -> Array:
         """The lower Cholesky factor of the innovation covariance."""
-        return np.asarray(np.linalg.cholesky(self.covariance))
+        upper, failed = lapack.dpotrf(self.covariance.T)
+        if failed:
+            raise np.linalg.LinAlgError("the innovation covariance is not positive definite")
+        return np.asarray(upper.T)
 
     @lazy
     def whitened_noise(self) -> Array | None:
@@ -75,22 +79,22 @@ class Var:
     def path(self, recent: Array, length: int) -> Array:
         """The expected next ``length`` periods after ``recent``, which is oldest first."""
         size, lags = self.size, self.lags
-        intercept, slopes = self.intercept, self.coefficients[:, 1:]
+        intercept, slopes = self.intercept, self.coefficients[:, 1:].copy()
         # Filled from the back, so that each period's lags are one slice, newest first.
         values = np.empty((length + lags) * size)
         values[length * size :] = recent[::-1][:lags].ravel()
         for end in range(length * size, 0, -size):
-            values[end - size : end] = intercept + slopes @ values[end : end + lags * size]
+            values[end - size : end] = intercept + slopes.dot(values[end : end + lags * size])
         return values[: length * size].reshape(length, size)[::-1]
 
     def responses(self, length: int) -> Array:
         """Moving-average weights on orthonormal shocks: ``[h]`` is Ψ[h] · root."""
         size, lags = self.size, self.lags
-        slopes = self.coefficients[:, 1:]
+        slopes = self.coefficients[:, 1:].copy()
         stacked = np.zeros(((length + lags - 1) * size, size))
         stacked[(length - 1) * size : length * size] = self.root
         for end in range((length - 1) * size, 0, -size):
-            stacked[end - size : end] = slopes @ stacked[end : end + lags * size]
+            stacked[end - size : end] = slopes.dot(stacked[end : end + lags * size])
         return stacked[: length * size].reshape(length, size, size)[::-1]
 
 

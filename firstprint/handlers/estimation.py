@@ -97,7 +97,7 @@ def _lags(spec: ModelSpec, data: Array) -> int:
     if spec.lags is None and spec.estimator == "robust":
         affordable = min(_ROBUST_REGRESSORS // len(spec.series), len(data) // 4)
         return max(min(_ROBUST_LAGS[spec.frequency.name], affordable), 1)
-    return lags_by_bic(data, MOST_LAGS[spec.frequency.name], spec.names)
+    return lags_by_bic(data, MOST_LAGS[spec.frequency.name])
 
 
 def _collinear(data: Array, names: list[str]) -> Iterator[str]:

@@ -79,7 +79,7 @@ class Outlook(Struct, eq=False, dict=True):
             return Figures(
                 mean, shock, estimation, bands, mean, bands, plain_mean, plain_shock, plain
             )
-        level = mean[count:] + np.take(edge.bases, columns)
+        level = mean[count:] + [edge.bases[column] for column in columns]
         return Figures(
             mean[:count], shock[:count], estimation[:count], bands[:count],
             level, level[:, None] + offsets[count:],

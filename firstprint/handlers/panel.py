@@ -67,6 +67,12 @@ class Panel:
         row = period - self.origin
         return self.values[row] if 0 <= row < len(self.values) else np.full(self.size, np.nan)
 
+    def released(self, period: int) -> int:
+        """How many series have a level."""
+        row = period - self.origin
+        levels = self.levels[row].tolist() if 0 <= row < len(self.levels) else []
+        return len(levels) - sum(map(math.isnan, levels))
+
     @property
     def frontier(self) -> int | None:
         """The newest period with any value."""

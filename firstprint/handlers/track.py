@@ -76,12 +76,11 @@ class Track(Struct, eq=False, dict=True):
         share of the ordinary MSFE that early releases removed."""
         table = self._table
         weights = relevance(table[5])
-        coverage = aims(table[6:].T, weights)
+        coverage = aims(table[6:], weights)
         msfes = np.maximum(table[2:5:2], 1e-300)
         errors = (table[0] - table[1:4:2]) / np.sqrt(msfes)
         removed = 1.0 - sum(np.minimum(msfes[0] / msfes[1], 1.0).tolist()) / max(len(weights), 1)
-        last, plain = (calibrated_widths(each, weights, coverage) for each in errors)
-        return np.array([*last.tolist(), *plain.tolist(), max(removed, 0.01)])
+        return np.array([*calibrated_widths(errors, weights, coverage), max(removed, 0.01)])
 
     @lazy
     def record(self) -> TrackRecord | None:

@@ -41,7 +41,7 @@ def test_bic_chooses_as_statsmodels_does():
     chosen = []
     for seed in range(12):
         data = simulate(seed, size=2, periods=600, lags=1 + seed % 3)
-        chosen.append(lags_by_bic(data, 6, NAMES))
+        chosen.append(lags_by_bic(data, 6))
         assert chosen[-1] == 1 + np.argmin(VAR(data).select_order(6).ics["bic"][1:])
     assert set(chosen) == {1, 2, 3}
 
@@ -62,4 +62,4 @@ def test_unusable_data_name_the_series_and_the_remedy(change, message, bic):
     data = simulate(0)
     data[:, 2] = change(data)
     with pytest.raises(FitError, match=message):
-        fit_ols(data, lags_by_bic(data, 4, NAMES) if bic else 1, NAMES)
+        fit_ols(data, lags_by_bic(data, 4) if bic else 1, NAMES)

@@ -10,7 +10,7 @@ from firstprint.errors import FitError
 from firstprint.forecasting.ols import in_units, require_variation
 from firstprint.forecasting.robust.covariance import dispersion
 from firstprint.forecasting.robust.lags import filled, outlying_parts
-from firstprint.forecasting.robust.regression import regress
+from firstprint.forecasting.robust.regression import prior_means, regress
 from firstprint.forecasting.robust.scales import quantile, spread, surrounding_volatility
 from firstprint.forecasting.robust.system import system_step
 from firstprint.forecasting.var import Array, Var, lagged
@@ -54,11 +54,12 @@ def fit_robust(data: Array, lags: int, names: Sequence[str]) -> RobustFit:
     targets, known = values[1:], present[1:]
     memory = known * 0.5 ** (np.arange(len(targets))[::-1, None] / _HALF_LIFE)
     residuals = np.where(known, targets - persistence * clean[:-1], np.nan)
+    centres = prior_means(design, data.shape[1])
     for search in (False, False, True):
         variance = surrounding_volatility(residuals) ** 2
         squares = np.where(known, residuals, 0.0) ** 2
         weights = memory * (_TAIL + 1) / (_TAIL * variance + squares)
-        regression = regress(design, targets, weights, search=search)
+        regression = regress(design, targets, weights, centres, search=search)
         residuals = np.where(known, targets - design @ regression.coefficients.T, np.nan)
 
     counts = known.sum(axis=0)

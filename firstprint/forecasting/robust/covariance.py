@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from firstprint.caching import lazy
 from firstprint.forecasting.robust.scales import predicted_volatility, surrounding_volatility
 from firstprint.forecasting.var import Array
 
@@ -17,10 +18,15 @@ _VALIDATION_PERIODS, _VALIDATION_BLOCKS, _LEAST_TRAINING = 144, 18, 4
 
 @dataclass(frozen=True)
 class Dispersion:
-    volatility: Array
+    residuals: Array
     correlation: Array
     periods: float  # the effective number behind the correlations
     kept: float  # the share of the sample correlations that shrinkage left
+
+    @lazy
+    def volatility(self) -> Array:
+        result: Array = predicted_volatility(self.residuals)[-1]
+        return result
 
     @property
     def covariance(self) -> Array:
@@ -33,10 +39,9 @@ def dispersion(residuals: Array, free: float = 1.0) -> Dispersion:
     Each pair of memory and shrinkage is weighted by the likelihood that it gave to later periods
     when it was estimated from earlier ones. ``free`` is the share of degrees of freedom left.
     """
-    volatility = predicted_volatility(residuals)[-1]
     periods, size = residuals.shape
     if size == 1:
-        return Dispersion(volatility, np.ones((1, 1)), periods, 1.0)
+        return Dispersion(residuals, np.ones((1, 1)), periods, 1.0)
     present = ~np.isnan(residuals)
     standard = _standardised(residuals, present)
     first = max(periods - _VALIDATION_PERIODS, min(_LEAST_TRAINING, periods - 1))
@@ -66,7 +71,7 @@ def dispersion(residuals: Array, free: float = 1.0) -> Dispersion:
     average = ((vectors[:, -1] * spectra[:, None, :]) @ vectors[:, -1].swapaxes(1, 2)).sum(axis=0)
     kept = 1.0 - weights.sum(axis=0) @ _SHRINKAGE
     return Dispersion(
-        volatility, _unit_diagonal(average), float(weights.sum(axis=1) @ effective), float(kept)
+        residuals, _unit_diagonal(average), float(weights.sum(axis=1) @ effective), float(kept)
     )
 
 

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import lapack
 
+from firstprint.errors import FitError
 from firstprint.forecasting.var import Array
 
 # Prior standard deviations at lag 1 of (own, other) series' coefficients; at lag k, a k-th.
@@ -30,23 +32,21 @@ class Regression:
     parameters: Array  # each equation's effective number
 
 
-def regress(design: Array, targets: Array, weights: Array, *, search: bool) -> Regression:
+def regress(
+    design: Array, targets: Array, weights: Array, centres: Array, *, search: bool
+) -> Regression:
     """Fit every equation. Without ``search``, at one middling tightness, as a first pass."""
     size, regressors = targets.shape[1], design.shape[1]
-    weighted = weights.T[:, :, None] * design
-    gram = design.T @ weighted
+    gram = _grams(design, weights)
     moments = (weights * targets).T @ design
-    centres = _prior_means(design, size)
     precisions = _prior_precisions(size, regressors, search)
     # For each equation and centre m: X'W(y - Xm), and the squares |y - Xm|² up to a constant.
     shifted = gram @ centres
     pulls = moments[:, :, None] - shifted
     squares = (centres * (shifted - 2 * moments[:, :, None])).sum(axis=1)
-    systems = _plus_diagonal(gram, precisions)
-    steps = np.linalg.solve(systems, pulls)
+    steps, roots = _solve(gram, precisions, pulls)
     evidence = 0.5 * ((pulls * steps).sum(axis=2) - squares)
     if search:
-        roots = np.linalg.cholesky(systems).diagonal(axis1=2, axis2=3)
         evidence += np.log(np.sqrt(precisions) / roots).sum(axis=2, keepdims=True)
         # What suits the other equations is each one's prior for the tightness.
         by_tightness = np.logaddexp.reduce(evidence, axis=2)
@@ -59,7 +59,7 @@ def regress(design: Array, targets: Array, weights: Array, *, search: bool) -> R
     if not search:
         return Regression(coefficients, np.empty(0), np.empty(0), np.empty(0))
     typical = np.exp((posterior.sum(axis=2)[:, :, None] * np.log(precisions)).sum(axis=0))
-    inverses = np.linalg.inv(_plus_diagonal(gram, typical))
+    inverses = _inverses(gram, typical)
     return Regression(
         coefficients, inverses.mean(axis=0), typical, (inverses * gram).sum(axis=(1, 2))
     )
@@ -75,13 +75,47 @@ def _recent_loss(design: Array, targets: Array, weights: Array, candidates: Arra
     return result
 
 
-def _plus_diagonal(matrices: Array, diagonals: Array) -> Array:
-    total = np.broadcast_to(matrices, (*diagonals.shape, diagonals.shape[-1])).copy()
-    np.einsum("...ii->...i", total)[...] += diagonals
-    return total
+def _grams(design: Array, weights: Array) -> Array:
+    """X'WX of each equation."""
+    grams = np.empty((weights.shape[1], design.shape[1], design.shape[1]))
+    regressors = design.T.copy()
+    for gram, roots in zip(grams, np.sqrt(weights.T, order="C"), strict=True):
+        weighted = regressors * roots
+        np.matmul(weighted, weighted.T, out=gram)
+    return grams
 
 
-def _prior_means(design: Array, size: int) -> Array:
+def _factor(gram: Array, precisions: Array) -> Array:
+    """The lower Cholesky factor of one system. One at a time, they stay in the cache."""
+    system = gram.copy()
+    system.ravel()[:: len(system) + 1] += precisions
+    root: Array
+    root, failed = lapack.dpotrf(system.T, lower=1, overwrite_a=1)
+    if failed:
+        raise FitError("the values differ too widely in size to be fitted; check for a wrong one")
+    return root
+
+
+def _solve(grams: Array, precisions: Array, pulls: Array) -> tuple[Array, Array]:
+    """By tightness and equation: the steps from each centre, and the factor's diagonal."""
+    steps, diagonals = np.empty((len(precisions), *pulls.shape)), np.empty(precisions.shape)
+    for equation, (gram, pull) in enumerate(zip(grams, pulls, strict=True)):
+        for tightness, prior in enumerate(precisions[:, equation]):
+            root = _factor(gram, prior)
+            steps[tightness, equation] = lapack.dpotrs(root, pull, lower=1)[0]
+            diagonals[tightness, equation] = root.diagonal()
+    return steps, diagonals
+
+
+def _inverses(grams: Array, precisions: Array) -> Array:
+    inverses = np.empty(grams.shape)
+    for inverse, gram, prior in zip(inverses, grams, precisions, strict=True):
+        half = lapack.dtrtri(_factor(gram, prior), lower=1, overwrite_c=1)[0]
+        np.matmul(half.T, half, out=inverse)
+    return inverses
+
+
+def prior_means(design: Array, size: int) -> Array:
     """Equations by regressors by candidate centres."""
     lags, values = (design.shape[1] - 1) // size, design[:, 1 : size + 1]
     scale = np.sqrt((values**2).sum(axis=0)) + 1e-12

@@ -67,7 +67,9 @@ def predicted_volatility(errors: Array) -> Array:
         -1, *own.shape[1:]
     )
     # The Laplace likelihood, averaged over series because their volatilities move together.
-    loss = (sizes / mixes[:, :-1] + present * np.log(mixes[:, :-1])).sum(axis=(1, 2))
+    loss = np.array(
+        [np.vdot(sizes, 1 / mix) + np.vdot(present, np.log(mix)) for mix in mixes[:, :-1]]
+    )
     weights = np.exp(2.0 * (loss.min() - loss) / np.sqrt(len(level)))
     result: Array = level * np.tensordot(weights / weights.sum(), mixes, axes=1)
     return result

@@ -19,12 +19,14 @@ def system_step(
 
     ``precisions`` are the priors', by equation. A period with a gap stays as separate equations.
     """
-    complete = weights.min(axis=1, keepdims=True) > 0
+    gaps = np.flatnonzero(weights.min(axis=1) <= 0)
     roots, inverse = np.sqrt(weights), np.linalg.inv(correlation)
 
     def pull(errors: Array) -> Array:
         scaled = errors * roots
-        result: Array = (np.where(complete, scaled @ inverse, scaled) * roots).T @ design
+        mixed = scaled @ inverse
+        mixed[gaps] = scaled[gaps]
+        result: Array = (mixed * roots).T @ design
         return result
 
     # Conjugate gradients, preconditioned by the same problem with every equation weighted alike,
