@@ -84,13 +84,11 @@ class Posterior(Struct, eq=False, gc=False):
             raise FitError(_EXPLOSIVE)
         error = math.sqrt(variance)
         gain = blas.dscal(-1.0 / error, negated)
-        row = gain[None]
-        left = blas.dsbmv(0, -1.0, row, gain, 1, 0, 1.0, self.unclipped)  # unclipped - gain²
         innovation = (value - self.mean.item(cell)) / error
         return Posterior(
             self.stack, self.recent, [*self.observed, cell], [*self.values, value],
-            [*self.innovations, innovation], np.concatenate((gains, row)),
-            blas.daxpy(gain, self.mean.copy(), cells, innovation), left,
+            [*self.innovations, innovation], np.concatenate((gains, gain[None])),
+            blas.daxpy(gain, self.mean.copy(), cells, innovation), self.unclipped - gain * gain,
         )  # fmt: skip
 
     def news(self, count: int) -> tuple[list[float], Array]:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.linalg import lapack
 
 from firstprint.forecasting.var import Array
 
@@ -23,7 +24,8 @@ def contemporaneous(sample: Array, now: Array, column: int, effects: Array | Non
     scale = np.sqrt(moments.diagonal()[:-1]) + 1e-300
     # The ridge is far below rounding that matters, and lets collinear series through.
     system = moments[:-1, :-1] / scale / scale[:, None] + 1e-12 * np.eye(len(known))
-    reach = np.linalg.solve(system, (now.take(known) - centre[:-1]) / scale) / scale
+    gap = (now.take(known) - centre[:-1]) / scale
+    reach = (lapack.dgesv(system, gap)[2] if len(known) else gap) / scale
     if effects is not None:
         slopes = np.linalg.solve(system, moments[:-1, -1] / scale) / scale
         residuals = table[:, -1] - table[:, :-1] @ slopes

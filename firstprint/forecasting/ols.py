@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from firstprint.errors import FitError
@@ -24,7 +23,7 @@ def fit_ols(data: Array, lags: int, names: Sequence[str]) -> Var:
     if len(rows) < regressors + size:
         raise FitError(_too_short(data, lags, len(rows), names))
     centre, scale = standardisation(data.take(rows, axis=0), names)
-    triangle = _triangle((data - centre) / scale, lags, rows)
+    triangle = _triangle(_table((data - centre) / scale, lags, rows))
     _require_full_rank(triangle, len(rows), lags, names)
     inverse = lapack.dtrtri(triangle[:regressors, :regressors])[0]
     residual_root = triangle[regressors:, regressors:]
@@ -54,7 +53,7 @@ def lags_by_bic(data: Array, most: int) -> int:
         return 1
     rows = (runs > most).nonzero()[0]
     # Units shift every order's BIC alike, so only a large mean needs removing.
-    targets = _triangle(data - data[rows[-1]], most, rows)[1 + size :, -size:]
+    targets = _quick_triangle(_table(data - data[rows[-1]], most, rows))[1 + size :, -size:]
     # One factorisation serves every order: dropping a lag returns its rows to the residuals.
     blocks = targets.reshape(most, size, size)
     residual_squares = (blocks.swapaxes(1, 2) @ blocks)[::-1].cumsum(axis=0)[::-1]
@@ -103,19 +102,34 @@ def in_units(standard: Var, centre: Array, scale: Array) -> Var:
     )
 
 
-def _triangle(data: Array, lags: int, rows: Indices) -> Array:
-    """R of the QR factorisation of regressors and targets side by side."""
+def _table(data: Array, lags: int, rows: Indices) -> Array:
+    """The regressors and then the targets, by periods."""
     table = np.ones((1 + data.shape[1] * (lags + 1), len(rows)))
     offsets = np.array([*range(1, lags + 1), 0])[:, None]
     blocks = table[1:].reshape(lags + 1, -1, len(rows))
     blocks[:] = data.T.take(rows - offsets, axis=1).swapaxes(0, 1)
+    return table
+
+
+def _triangle(table: Array) -> Array:
+    """R of the QR factorisation of ``table.T``, which is overwritten."""
     factored: Array = lapack.dgeqrf(table.T, overwrite_a=1)[0][: len(table)]
     return factored * _upper(len(table))[: len(factored)]
 
 
-@lru_cache(maxsize=16)
-def _upper(size: int) -> NDArray[np.bool_]:
-    return np.tri(size, dtype=bool).T
+def _quick_triangle(table: Array) -> Array:
+    """The same from the moments, in half the time, unless they would lose too many digits."""
+    moments = table.dot(table.T)
+    triangle: Array
+    triangle, failed = lapack.dpotrf(moments.T)
+    if failed or (triangle.diagonal() ** 2 < 1e-6 * moments.diagonal()).any():
+        return _triangle(table)
+    return triangle
+
+
+@lru_cache(maxsize=4)
+def _upper(size: int) -> Array:
+    return np.tri(size).T
 
 
 def _require_full_rank(triangle: Array, periods: int, lags: int, names: Sequence[str]) -> None:

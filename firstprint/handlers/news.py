@@ -12,7 +12,7 @@ from firstprint.handlers.edge import Edge, Place
 from firstprint.handlers.outlook import Outlook
 
 
-class Explanation(Struct, eq=False):
+class Explanation(Struct, eq=False, gc=False):
     """The news in one update, under the estimates that held before it."""
 
     previous: Outlook

@@ -38,7 +38,12 @@ class Panel:
             level = math.nan
         else:
             level = to_log(published) if self.logged[column] else published
+        revision = not math.isnan(level - levels.item(row, column))
         levels[row, column] = level
+        if revision and self.differenced[column]:  # no value comes or goes
+            self.values[row, column] = level - levels.item(row - 1, column)
+            self.values[row + 1, column] = levels.item(row + 1, column) - level
+            return not (self._missing[row] and self._missing[row + 1])
         if self.differenced[column]:
             whole = self._set_value(row, column, level - levels.item(row - 1, column))
             whole |= self._set_value(row + 1, column, levels.item(row + 1, column) - level)

@@ -46,6 +46,13 @@ def test_bic_chooses_as_statsmodels_does():
     assert set(chosen) == {1, 2, 3}
 
 
+@pytest.mark.parametrize("mixing", [[[1e-9, 0], [0, 1e9]], [[1, 1], [0, 1e-5]]])
+def test_bic_is_unmoved_by_units_and_by_near_collinearity(mixing):
+    for seed in range(6):
+        data = simulate(seed, size=2, periods=600, lags=1 + seed % 3)
+        assert lags_by_bic((data + 1e4) @ mixing, 6) == lags_by_bic(data, 6)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
