@@ -1,14 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint lock schemas
+.PHONY: demo test test-slow lint lock schemas
 
 demo: .venv/.runtime
 	$(BIN)/firstprint demo
 
 # The tests start hundreds of processes, which must not each compile every module.
 test: .venv/.dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 4 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 4 --dist worksteal -m "not slow"
+
+test-slow: .venv/.dev
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2 -m slow
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -84,6 +84,7 @@ def test_the_windows_give_the_appendixs_factor(scheme, ratio, factor):
     assert np.mean(shares) * ratio == pytest.approx(factor, rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_holds_the_weight_where_plain_intervals_do_not():
     results = [west.under_scheme(("recursive", 1, seed), 99) for seed in range(150)]
     plain, corrected, bootstrap = np.mean(results, axis=0)

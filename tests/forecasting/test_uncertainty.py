@@ -62,9 +62,9 @@ def test_hump_of_table_d6(beta, step, peak, last):
 @pytest.mark.parametrize(
     ("beta", "n", "printed"),
     [
-        (0.0, 20, [5.2, 0.8, 0.2, 0.1]),
+        pytest.param(0.0, 20, [5.2, 0.8, 0.2, 0.1], marks=pytest.mark.slow),
         (0.5, 20, [5.3, 4.1, 3.2, 2.5]),
-        (0.8, 25, [4.5, 6.2, 7.1, 7.7]),
+        pytest.param(0.8, 25, [4.5, 6.2, 7.1, 7.7], marks=pytest.mark.slow),
     ],
 )
 def test_monte_carlo_gives_table_1a(beta, n, printed):
@@ -154,6 +154,7 @@ def test_bootstrap_is_seeded_and_near_the_analytic_bands():
     assert first == pytest.approx((lower, upper), abs=0.04 * (upper - lower))
 
 
+@pytest.mark.slow
 def test_bands_cover_in_zhus_design():
     """A small version of the benchmark; the tolerance is 2.5 standard errors at 90%."""
     _, *held = np.mean([trial((0.8, seed)) for seed in range(80)], axis=0)

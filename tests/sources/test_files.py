@@ -195,6 +195,7 @@ def test_fred_md(data_dir):
     assert values(read_releases(path)) == expected
 
 
+@pytest.mark.slow
 def test_sheet_with_a_column_per_vintage(data_dir):
     releases = read_history(data_dir / "formats" / "employMvMd.xlsx", spec(["employ"]))
     assert (releases[0].period, releases[0].value) == ("1939-01", 29762)
