@@ -15,10 +15,12 @@ def against_relay(name, models, rounds):
     """Each takes turns at a release that brings no refit. It is then withdrawn, untimed."""
     with rig.stack(name) as (folder, servers):
         config = rig.project(folder, models)
+        start = time.perf_counter()
         with (
-            Daemon(config, servers) as daemon,
+            Daemon(config, servers, patience=600) as daemon,
             rig.stopwatch(servers, "firstprint", "relay") as clock,
         ):
+            built = time.perf_counter() - start
             clock("firstprint", [rig.release(0)], 6 * models)
             assert figures(daemon.forecasts()) == offline(config, rig.release(0))
             times = []
@@ -28,12 +30,12 @@ def against_relay(name, models, rounds):
                     times.append(
                         [clock(p, [rig.release(0)], 6 * models) for p in ("firstprint", "relay")]
                     )
-            return np.array(times), rig.megabytes(daemon)
+            return np.array(times), rig.megabytes(daemon), built
 
 
 def latency():
     for name in rig.STACKS:
-        times, _ = against_relay(name, 1, 500)
+        times, *_ = against_relay(name, 1, 500)
         for statistic, share, goal in (("median", 0.5, 2), ("p99", 0.99, 3)):
             ours, theirs = np.quantile(times, share, axis=0)
             yield (
@@ -47,9 +49,10 @@ def latency():
 
 def many_models():
     for name in rig.STACKS:
-        times, memory = against_relay(name, 200, 15 if "unsaved" in name else 3)
+        times, memory, built = against_relay(name, 200, 15 if "unsaved" in name else 3)
         ours, theirs = np.median(times, axis=0)
         yield f"One release, 200 models, {name}", ours, "relay", theirs, ("within", 2)
+    yield "First start with 200 models", built, None, None, None
     yield (
         "Peak memory with 200 models",
         f"{memory:.0f} MB",
@@ -125,7 +128,9 @@ def takeover():
     for name, models in (("embedded", 1), ("Mosquitto", 1), ("Mosquitto unsaved", 200)):
         with rig.stack(name) as (folder, servers), ExitStack() as running:
             config = rig.project(folder, models)
-            daemons = [running.enter_context(Daemon(config, servers)) for _ in range(2)]
+            daemons = [
+                running.enter_context(Daemon(config, servers, patience=600)) for _ in range(2)
+            ]
             probe = running.enter_context(Probe(servers.broker.url))
             probe.subscribe("firstprint/models/+")
             slowest = max(

@@ -46,7 +46,7 @@ def main():
     names = parser.parse_args().parts or PARTS
     if unknown := set(names) - PARTS.keys():
         parser.error(f"unknown part {unknown.pop()}")
-    rows = [
+    rows = (
         [
             work,
             shown(ours),
@@ -55,7 +55,7 @@ def main():
         ]
         for name in names
         for work, ours, peer, theirs, goal in PARTS[name]()
-    ]
+    )
     print_table(["Work", "firstprint", "Against", "Ratio", "Target"], rows)
 
 

@@ -83,7 +83,7 @@ def offline(config, *releases):
 
 
 class Daemon:
-    def __init__(self, config, servers=None, *arguments, env=None):
+    def __init__(self, config, servers=None, *arguments, env=None, patience=60):
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.log = config.parent / f"daemon-{self.port}.log"
@@ -91,7 +91,7 @@ class Daemon:
         self._command += ["--http", f"127.0.0.1:{self.port}", *map(str, arguments)]
         if servers is not None:
             self._command += ["--mqtt", servers.broker.url, "--redis", servers.redis.url]
-        self._env = env
+        self._env, self._patience = env, patience
         self.process = None
 
     def launch(self):
@@ -107,7 +107,7 @@ class Daemon:
             assert self.process.poll() is None, self.log.read_text()
             return self.get("/readyz")[0] == 200
 
-        wait_until(ready, 60, "the daemon is not ready")
+        wait_until(ready, self._patience, "the daemon is not ready")
         return self
 
     def stop(self):
