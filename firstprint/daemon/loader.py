@@ -24,21 +24,33 @@ class Loader:
     ) -> None:
         self._log, self._snapshots, self._histories, self._head = log, snapshots, histories, head
         self._updates: list[Update] | None = None
+        self._decoding = asyncio.Lock()  # more threads would only starve the event loop
 
     async def load(
         self, spec: ModelSpec, fence: int, last: tuple[Issue, Position] | None
     ) -> Served:
         """``last`` is the newest that this process has published, and its place in the log."""
-        fields = await self._snapshots.claim(spec.name, fence)
+        if served := await self.restore(spec, fence, last):
+            return served
         if last is not None and not await self._log.holds(last[1]):
             _log.error("Redis lost entries of the log; rebuilding", extra={"model": spec.name})
             return await self.build(spec, fence, above=last[0].seq)
+        return await self.build(spec, fence)
+
+    async def restore(
+        self, spec: ModelSpec, fence: int, last: tuple[Issue, Position] | None
+    ) -> Served | None:
+        """From the snapshot, if it is valid. Several can be restored at once."""
+        fields = await self._snapshots.claim(spec.name, fence)
+        if last is not None and not await self._log.holds(last[1]):
+            return None
         digest, offset = await self._seed(spec), await self._log.offset(spec.name)
         fingerprint = codec.fingerprint(spec, digest, offset)
         issue = await self._snapshots.issue(spec.name, codec.seq_of(fields))
-        served = await asyncio.to_thread(Served.from_snapshot, spec, fingerprint, fields, issue)
+        async with self._decoding:
+            served = await asyncio.to_thread(Served.from_snapshot, spec, fingerprint, fields, issue)
         if served is None or not await self._log.holds(served.position):
-            return await self.build(spec, fence)
+            return None
         served.fence = fence
         return served
 

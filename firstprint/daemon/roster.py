@@ -2,7 +2,8 @@
 
 import asyncio
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Awaitable, Iterable, Iterator, Mapping
+from itertools import islice
 
 from firstprint.daemon.board import Board
 from firstprint.daemon.loader import Loader
@@ -16,7 +17,7 @@ from firstprint.state.log import Log, Position
 from firstprint.state.snapshots import Snapshots
 
 _log = logging.getLogger(__name__)
-_SAVED_TOGETHER = 16  # so that Redis can sync them together
+_GROUP = 16  # writes sent at once, so that Redis can sync them together
 
 
 class Roster:
@@ -43,11 +44,21 @@ class Roster:
     async def take_up(self, head: Position) -> None:
         """Load the models that are assigned and not yet served."""
         loader, membership = self._loader(head), self._membership
-        for name, lease in list(membership.assigned.items()):
-            if name in self.specs and name not in self.served and name in membership.assigned:
-                membership.in_use.add(name)
-                last = self._board.last_published.get(name)
-                self.served[name] = await loader.load(self.specs[name], lease.fence, last)
+        wanted = [n for n in membership.assigned if n in self.specs and n not in self.served]
+
+        async def take(name: str, *, build: bool) -> None:
+            if name in self.served or (lease := membership.assigned.get(name)) is None:
+                return
+            membership.in_use.add(name)
+            load, last = loader.load if build else loader.restore, self._board.last_published
+            if served := await load(self.specs[name], lease.fence, last.get(name)):
+                self.served[name] = served
+            else:
+                membership.in_use.discard(name)
+
+        await _in_groups(take(name, build=False) for name in wanted)
+        for name in wanted:  # one by one, so that a daemon that joins can have the rest
+            await take(name, build=True)
 
     async def rebuild(self, models: Iterable[Served], position: Position) -> None:
         loader = self._loader(position)
@@ -98,11 +109,14 @@ class Roster:
                 _log.warning("model warning", extra={"model": name, "reason": warning})
 
     async def save(self, models: list[Served]) -> None:
-        for start in range(0, len(models), _SAVED_TOGETHER):
-            saves = (each.save(self._snapshots) for each in models[start:][:_SAVED_TOGETHER])
-            for outcome in await asyncio.gather(*saves, return_exceptions=True):
-                if outcome is not None:
-                    raise outcome
+        await _in_groups(each.save(self._snapshots) for each in models)
 
     def _loader(self, position: Position) -> Loader:
         return Loader(self._log, self._snapshots, self._histories, position)
+
+
+async def _in_groups(jobs: Iterator[Awaitable[None]]) -> None:
+    while group := list(islice(jobs, _GROUP)):
+        for outcome in await asyncio.gather(*group, return_exceptions=True):
+            if outcome is not None:
+                raise outcome

@@ -60,7 +60,8 @@ def calibrated_widths(errors: Array, recency: Array, coverage: list[float]) -> l
     # As in conformal prediction, the next error is one more that could exceed them all.
     total = weights.cumsum(axis=1)
     aimed = [share * (total.item(-1) + 1.0) - 0.5 for share in coverage]
-    below, widths = total - 0.5 * weights, []
+    below = total - 0.5 * weights
+    widths: list[float] = []
     for row in range(len(errors)):
         inner, middle, outer = np.interp(aimed, below[row], sizes[row].take(order[row])).tolist()
         widths += inner, middle, min(max(outer, _TAIL_RATIO[0] * middle), _TAIL_RATIO[1] * middle)

@@ -48,9 +48,8 @@ class Facts:
         as_known = spec.estimator != "ols"
         self.consensus = Consensus(self.panel, self.cells[self.size :], as_known=as_known)
         for column in range(self.size):
-            for period, cell in self.cells[column].items():
-                if cell.value is not None:
-                    self.panel.set(column, period, cell.value)
+            known = {p: c.value for p, c in self.cells[column].items() if c.value is not None}
+            self.panel.fill(column, known)
         self._robust = spec.estimator == "robust"
         self._end = sample_end(self.panel) if self._robust else None
 

@@ -1,7 +1,7 @@
 """A model's latest values as arrays, kept up to date cell by cell."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -58,6 +58,21 @@ class Panel:
         if self.oldest is None or period < self.oldest:
             self.oldest = period
         return whole
+
+    def fill(self, column: int, published: Mapping[int, float]) -> None:
+        """Set many values at once, in a column that has none."""
+        if not published:
+            return
+        first, last = min(published), max(published)
+        self._reserve(first)
+        self._reserve(last)
+        levels, values = self.levels[:, column], self.values[:, column]
+        scaled = map(to_log, published.values()) if self.logged[column] else published.values()
+        levels[np.array(list(published)) - self.origin] = list(scaled)
+        values[1:] = np.diff(levels) if self.differenced[column] else levels[1:]
+        self._missing = bytearray(np.isnan(self.values).sum(axis=1, dtype=np.uint8).tobytes())
+        self.newest[column] = last
+        self.oldest = first if self.oldest is None else min(self.oldest, first)
 
     def level(self, column: int, period: int) -> float:
         row = period - self.origin

@@ -18,6 +18,9 @@ if fence < tonumber(ARGV[1]) then redis.call('HSET', KEYS[1], 'fence', ARGV[1]) 
 return fence
 """
 
+# One string is far quicker to receive than hundreds. JSON has no zero byte.
+_LOAD = "return table.concat(redis.call('HGETALL', KEYS[1]), string.char(0))"
+
 # With an expected revision, the fields are laid over that revision or not at all. Without one,
 # they replace the snapshot. After the fields come the issues: each a seq, a count, and its fields.
 _COMMIT = """
@@ -68,11 +71,13 @@ class Snapshots:
         self._topics = f"{{{prefix}:log}}:topics"
         self._commit: Script = redis.script(_COMMIT)
         self._claim: Script = redis.script(_CLAIM)
+        self._load: Script = redis.script(_LOAD)
         self._read: Script = redis.script(_READ)
 
     async def load(self, model: str) -> dict[str, bytes]:
-        stored = await self._redis.hgetall(self.keys(model)[0])
-        return {name.decode(): value for name, value in stored.items()}
+        parts = (await self._load(self.keys(model)[:1], [])).split(b"\0")
+        names = (name.decode(errors="replace") for name in parts[::2])
+        return dict(zip(names, parts[1::2], strict=False))
 
     async def claim(self, model: str, fence: int) -> dict[str, bytes]:
         """Shut out earlier holders, then load."""

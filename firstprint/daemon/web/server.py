@@ -1,11 +1,12 @@
 """The HTTP server, with its health checks and metrics."""
 
+import asyncio
 from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
-from prometheus_client import generate_latest
+from prometheus_client import Metric, generate_latest
 
 from firstprint.daemon.metrics import Metrics
 from firstprint.errors import InputError, ServiceError, quoted
@@ -16,6 +17,14 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-cache",
 }
+
+
+class _Collected:
+    def __init__(self, families: Iterable[Metric]) -> None:
+        self._families = list(families)
+
+    def collect(self) -> Iterable[Metric]:
+        return self._families
 
 
 def parse_address(text: str) -> tuple[str, int]:
@@ -38,7 +47,9 @@ def application(
 
     async def scrape(_: web.Request) -> web.Response:
         headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
-        return web.Response(body=generate_latest(metrics.registry), headers=headers)
+        # Read on the event loop, but written out off it: that is slow with many models.
+        body = await asyncio.to_thread(generate_latest, _Collected(metrics.registry.collect()))
+        return web.Response(body=body, headers=headers)
 
     app = web.Application(middlewares=[_explain_errors])
     app.on_response_prepare.append(_add_headers)
