@@ -36,7 +36,7 @@ def embedded_servers(tmp_path_factory):
         yield pair
 
 
-@pytest.fixture(params=["embedded", "system"])
+@pytest.fixture(params=["embedded", pytest.param("system", marks=pytest.mark.slow)])
 def servers(request, tmp_path_factory):
     classes = (Nats, Valkey)
     if request.param == "system":

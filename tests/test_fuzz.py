@@ -136,6 +136,7 @@ def test_providers_replies(tmp_path):
     survives(file_reader(tmp_path, ".json"), *(json.dumps(each).encode() for each in replies))
 
 
+@pytest.mark.slow
 def test_workbooks(tmp_path):
     book, saved, sheet = openpyxl.Workbook(), io.BytesIO(), "xl/worksheets/sheet1.xml"
     for row in (

@@ -151,6 +151,7 @@ def test_repeating_moved_and_cancelled_events():
 @given(
     st.integers(0, len(EVENTS)), st.integers(0, 12), st.text("0123456789:;=,-TZ\n é", max_size=8)
 )
+@pytest.mark.slow
 def test_damaged_calendar_gives_dates_or_a_clear_error(start, length, text):
     raw = (EVENTS[:start] + text + EVENTS[start + length :]).encode()
     try:

@@ -18,6 +18,7 @@ def check(config):
     ("example", "data"),
     [("jobs", "payrolls.csv"), ("earnings", "bank_eps.csv"), ("markets", "markets.csv")],
 )
+@pytest.mark.slow
 def test_examples_fit_the_real_data(example, data, data_dir, tmp_path):
     shutil.copy(data_dir / data, tmp_path)
     result = check(shutil.copy(EXAMPLES / f"{example}.toml", tmp_path))

@@ -4,6 +4,7 @@ import json
 import os
 from datetime import UTC, datetime, timedelta
 
+import pytest
 import redis
 
 from tests.kit import label
@@ -59,6 +60,7 @@ def test_statuses_follow_time_releases_and_downtime(embedded_servers, tmp_path):
         assert probe.latest(topic)["period"] == label(121)
 
 
+@pytest.mark.slow
 def test_fred_history_then_a_report_in_one_batch(embedded_servers, tmp_path):
     series = ", ".join(f'{n} = {{ fred = "{n.upper()}", calendar = "c" }}' for n in "ab")
     env = {**os.environ, "FRED_API_KEY": KEY}

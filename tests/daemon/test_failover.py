@@ -127,6 +127,7 @@ def test_an_expelled_daemons_connection_is_closed_and_its_messages_replaced(serv
         wait_until(lambda: retained(servers, topic) == daemon.forecasts()[0])
 
 
+@pytest.mark.slow
 def test_a_daemon_cut_off_from_the_broker_gives_up_its_leases(embedded_servers, tmp_path):
     config, servers = write_project(tmp_path), embedded_servers
     tap = Tap(servers.broker.port)

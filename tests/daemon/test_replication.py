@@ -87,6 +87,7 @@ def test_a_release_that_no_replica_had(start, tmp_path, replicated, replicas):
     assert daemon.forecasts()[0]["seq"] > seq
 
 
+@pytest.mark.slow
 def test_cluster_shards_the_models_and_survives_the_logs_master(start, tmp_path):
     buses = [free_port() for _ in range(5)]
     options = (*QUICK, "--cluster-enabled", "yes", "--cluster-node-timeout", 1500, "--cluster-port")

@@ -183,6 +183,7 @@ def test_newer_format_is_refused_untouched(embedded_servers, tmp_path):
         assert store.keys() == [b"{firstprint:log}:head"]
 
 
+@pytest.mark.slow
 def test_real_vintages_published_one_by_one_end_as_the_whole_file(
     embedded_servers, data_dir, tmp_path
 ):

@@ -182,6 +182,7 @@ def test_fred_downloads_agree_with_pandas(data_dir, name):
     assert values(read_releases(path)) == {(series, d[:width]): v for d, v in column.items()}
 
 
+@pytest.mark.slow
 def test_fred_md(data_dir):
     path = data_dir / "formats" / "fred_md_2020-06.csv"
     with path.open() as file:

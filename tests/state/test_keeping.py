@@ -81,6 +81,7 @@ def test_a_newer_format_is_refused_untouched(embedded_servers, store, run, tmp_p
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_log_moves_from_a_running_daemon_to_an_embedded_server(embedded_servers, run, tmp_path):
     config, file, folder = write_project(tmp_path), tmp_path / "log.jsonl", tmp_path / "data"
     releases = [true_release(120, 0), true_release(120, 1)]
