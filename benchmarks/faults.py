@@ -9,6 +9,8 @@ from benchmarks.common import print_table
 import argparse
 import json
 import random
+import shutil
+import sys
 import tempfile
 import threading
 import time
@@ -127,8 +129,14 @@ def undisturbed(config, messages):
     return found
 
 
-def log_of(store):
-    rows = store.xrange("{firstprint:log}:entries")
+def wait_for_backlog(look, is_done):
+    """How long a backlog takes depends on the disk, so only a standstill is a failure."""
+    while not is_done(seen := look()):
+        wait_until(lambda: time.sleep(0.2) or look() != seen, 60, f"stuck at {seen}")
+
+
+def log_of(store, last=None):
+    rows = store.xrevrange("{firstprint:log}:entries", count=last)[::-1]
     return [msgspec.json.decode(fields[b"update"], type=Update) for _, fields in rows]
 
 
@@ -171,7 +179,9 @@ def run(folder, servers, total=5000, seed=0, pause=0.025):
             marker = str(time.time())
             release = json.loads(next(iter(valid.values()))[1]) | {"id": marker}
             sender.publish(next(iter(valid.values()))[0], release)
-            wait_until(lambda: time.sleep(0.2) or marker in {e.id for e in log_of(store)}, 60)
+            wait_for_backlog(
+                lambda: [each.id for each in log_of(store, last=20)], lambda ids: marker in ids
+            )
             return {each.id for each in log_of(store)}
 
         dropped = valid.keys() - logged_once_quiet()
@@ -188,12 +198,12 @@ def run(folder, servers, total=5000, seed=0, pause=0.025):
         last = {name: first[name] + each.total() for name, each in changes.items()}
         expected = pytest.approx(figures(undisturbed(config, messages)), rel=1e-9, abs=1e-10)
 
-        def is_current(daemon):
-            return {each["model"]: each["seq"] for each in daemon.forecasts()} == last
-
         for each in daemons:
             each.wait_ready()
-            wait_until(lambda each=each: is_current(each), 60, "seq did not rise once a change")
+            # seq rises once a change
+            wait_for_backlog(
+                lambda d=each: {m["model"]: m["seq"] for m in d.forecasts()}, last.__eq__
+            )
             assert figures(each.forecasts()) == expected
 
         late = stack.enter_context(Probe(servers.broker.url))
@@ -224,10 +234,11 @@ def main():
     parser.add_argument("--releases", type=int, default=5000)
     options, results = parser.parse_args(), []
     for broker_class, redis_class in ((Nats, Valkey), (Mosquitto, Redis)):
-        with tempfile.TemporaryDirectory() as name:
-            folder = Path(name)
-            with broker_class(folder / "broker") as broker, redis_class(folder / "redis") as store:
-                results.append(run(folder, Servers(broker, store), options.releases, options.seed))
+        folder = Path(tempfile.mkdtemp())
+        print(f"Logs are in {folder}, and are kept if the run fails", file=sys.stderr)
+        with broker_class(folder / "broker") as broker, redis_class(folder / "redis") as store:
+            results.append(run(folder, Servers(broker, store), options.releases, options.seed))
+        shutil.rmtree(folder)
     rows = [[key, *(each[key] for each in results)] for key in results[0]]
     print_table(["Every promise held", "Embedded", "Mosquitto and Redis"], rows)
 
