@@ -14,6 +14,8 @@ SERIES = "[models.m.series.a]\n"
         (MODEL + SERIES + 'transform = "logdiff"', "did you mean 'log_diff'"),
         (MODEL + SERIES + 'transfrom = "log"', r"models.m.series.a.*did you mean 'transform'"),
         (MODEL + "lags = 0\n" + SERIES, "lags = 0.*>= 1"),
+        (MODEL + 'lags = "2"\n' + SERIES, "write a number without quotes"),
+        (MODEL + 'horizon = "2."\n' + SERIES, "Expected `int`"),
         (MODEL + "horizon = 1000\n" + SERIES, "<= 120"),
         ("[model.m]", "did you mean 'models'"),
         ("[models.m]\n" + SERIES, "needs the key 'frequency'"),

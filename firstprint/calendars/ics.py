@@ -1,5 +1,6 @@
 """iCalendar: events read as release dates, and releases written as events."""
 
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from datetime import UTC, date, datetime, timedelta
@@ -58,6 +59,14 @@ def render(listings: Iterable[Listing], now: datetime) -> bytes:
     return bytes(document.to_ical())
 
 
+def _tidied(text: str) -> str:
+    """Unfolded, with standard line ends and no spaces before them."""
+    unfolded = re.sub(
+        r"(?<!\n)\n+[ \t]", "", text.strip().replace("\r\n", "\n").replace("\r", "\n")
+    )
+    return "".join(f"{line.rstrip()}\r\n" for line in unfolded.split("\n"))
+
+
 def _moments(calendar: Calendar, raw: bytes) -> list[datetime]:
     """When the calendar's event happens, each time in its own zone."""
     text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
@@ -65,7 +74,7 @@ def _moments(calendar: Calendar, raw: bytes) -> list[datetime]:
         raise InputError("it is not an iCalendar file: it does not start with BEGIN:VCALENDAR")
     try:
         with warnings.catch_warnings(action="ignore"):
-            events = Document.from_ical(text.strip() + "\r\n").walk("VEVENT")
+            events = Document.from_ical(_tidied(text)).walk("VEVENT")
         titles = [" ".join(str(event.get("summary", "")).split()) for event in events]
         wanted = " ".join(calendar.event.split()).casefold()
         chosen = [e for e, t in zip(events, titles, strict=True) if _matches(t.casefold(), wanted)]

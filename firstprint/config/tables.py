@@ -1,6 +1,7 @@
 """TOML tables read as typed structs, with errors that give a key's full name."""
 
 import re
+from contextlib import suppress
 from datetime import date, datetime, time
 from typing import TypeVar
 
@@ -26,6 +27,10 @@ def read_table(data: object, kind: type[_T], where: str) -> _T:
             choices = re.findall(r"'([^']+)'", str(fields[key].type))
             enum = "Invalid enum" in str(error)
             hint = suggestion(str(value), choices) if enum else f": {error}"
+            if isinstance(value, str) and re.fullmatch(r"-?[0-9.]+", value):
+                with suppress(msgspec.DecodeError):
+                    msgspec.convert(msgspec.json.decode(value), fields[key].type)
+                    hint = "; write a number without quotes"
             raise InputError(f"{key} = {quoted(value)} in {place} is not valid{hint}") from None
     for key, field in fields.items():
         if field.required and key not in data:

@@ -138,9 +138,11 @@ def test_bls_calendar_maps_events_to_their_periods(data_dir):
         of("Consumer Prices", "2023-01")
 
 
-def test_repeating_moved_and_cancelled_events():
+@pytest.mark.parametrize("end", ["\n", "\r", " \r\n", "\r\r\n"])
+def test_repeating_moved_and_cancelled_events(end):
     calendar = rules.Calendar("c", "ics", timezone="America/New_York", event="Jobs")
-    found = ics.with_events(calendar, MONTHLY, EVENTS.encode("utf-16"))
+    text = EVENTS.replace("\n", end).replace("Jobs", f"Jo{end.lstrip(' ')} bs")
+    found = ics.with_events(calendar, MONTHLY, text.encode("utf-16"))
     assert {label: f"{moment:%m-%d %H:%M}" for label, moment in found.dates} == {
         "2026-01": "02-06 13:30", "2026-02": "03-11 04:00", "2026-03": "04-03 12:30",
         "2026-05": "06-05 12:30",
