@@ -70,7 +70,7 @@ class Panel:
         scaled = map(to_log, published.values()) if self.logged[column] else published.values()
         levels[np.array(list(published)) - self.origin] = list(scaled)
         values[1:] = np.diff(levels) if self.differenced[column] else levels[1:]
-        self._missing = bytearray(np.isnan(self.values).sum(axis=1, dtype=np.uint8).tobytes())
+        self._missing = bytearray(np.frombuffer(self._missing, np.uint8) - ~np.isnan(values))
         self.newest[column] = last
         self.oldest = first if self.oldest is None else min(self.oldest, first)
 
