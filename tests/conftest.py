@@ -41,7 +41,7 @@ def embedded_servers(tmp_path_factory):
         yield pair
 
 
-@pytest.fixture(params=["embedded", pytest.param("system", marks=pytest.mark.slow)])
+@pytest.fixture(params=["embedded", "system"])
 def servers(request, tmp_path_factory):
     classes = (Nats, Valkey)
     if request.param == "system":
