@@ -20,9 +20,11 @@ from firstprint.evaluation.tables import backtest_tables, timing
 @reporting.first_option
 @reporting.last_option
 @click.option(
-    "--report", type=click.Path(dir_okay=False, path_type=Path), metavar="FILE.html",
+    "--report",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="FILE.html",
     help="Also write one self-contained page with charts.",
-)  # fmt: skip
+)
 @model_option
 @json_option
 def command(

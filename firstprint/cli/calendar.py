@@ -89,9 +89,13 @@ def _print_table(entries: list[Scheduled], models: list[ModelConfig], span: str)
         calendar = calendars.get(entry.series)
         local = entry.due_at.astimezone(rules.zone(calendar.timezone) if calendar else UTC)
         grid.add_row(
-            f"{local:%a %Y-%m-%d %H:%M %Z}", f"{entry.due_at:%H:%M}", entry.series, entry.period,
-            entry.status, style=_STYLES.get(entry.status),
-        )  # fmt: skip
+            f"{local:%a %Y-%m-%d %H:%M %Z}",
+            f"{entry.due_at:%H:%M}",
+            entry.series,
+            entry.period,
+            entry.status,
+            style=_STYLES.get(entry.status),
+        )
     display.console().print(grid)
 
 

@@ -18,15 +18,21 @@ from firstprint.evaluation.compare.verdict import DRAWS
 @click.command()
 @config_argument
 @click.option(
-    "--forecast", "forecasts", multiple=True, metavar="NAME",
+    "--forecast",
+    "forecasts",
+    multiple=True,
+    metavar="NAME",
     help="updated, ordinary, contemporaneous, consensus, model:NAME or file:PATH. Repeatable; one "
     "alone meets updated. By default, updated meets the consensus, or else ordinary.",
-)  # fmt: skip
+)
 @click.option("--series", metavar="NAME", help="Only this series.")
 @click.option(
-    "--scheme", type=click.Choice(get_args(SchemeName)), default="recursive", show_default=True,
+    "--scheme",
+    type=click.Choice(get_args(SchemeName)),
+    default="recursive",
+    show_default=True,
     help="The sample behind each forecast's estimates.",
-)  # fmt: skip
+)
 @click.option("--steps", type=int, default=1, show_default=True, help="Periods ahead.")
 @reporting.first_option
 @reporting.last_option

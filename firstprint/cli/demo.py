@@ -41,7 +41,14 @@ def command() -> None:
     with tempfile.TemporaryDirectory(prefix="firstprint-demo-") as folder:
         config, reports = prepare(Path(folder))
         demo = _Demo(reports, interactive=sys.stdout.isatty())
-        settings = Settings(None, None, ("127.0.0.1", 0), Path(folder), 0, demo.clock)
+        settings = Settings(
+            mqtt=None,
+            redis=None,
+            http=("127.0.0.1", 0),
+            data_dir=Path(folder),
+            mqtt_port=0,
+            clock=demo.clock,
+        )
         asyncio.run(serve(config, settings, demo.run))
 
 

@@ -29,8 +29,11 @@ def table(title: str, labels: Sequence[str], figures: Sequence[str]) -> Table:
     """Columns of text, then columns of figures. A narrow terminal folds cells and cuts none."""
     grid = Table(
         title=Text(title, style="bold") if title else None,
-        title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True,
-    )  # fmt: skip
+        title_justify="left",
+        box=box.SIMPLE_HEAD,
+        pad_edge=False,
+        collapse_padding=True,
+    )
     for name in labels:
         grid.add_column(name, overflow="fold")
     for name in figures:

@@ -20,9 +20,11 @@ from firstprint.handlers.validation import Gate
 @click.command()
 @config_argument
 @click.option(
-    "--given", multiple=True, metavar="SERIES:PERIOD=VALUE",
+    "--given",
+    multiple=True,
+    metavar="SERIES:PERIOD=VALUE",
     help="What if this value, in published units, came out now? Repeatable.",
-)  # fmt: skip
+)
 @model_option
 @json_option
 def command(config: Path, given: tuple[str, ...], model: str | None, as_json: bool) -> None:

@@ -15,9 +15,13 @@ from firstprint.sources.files import DataFile
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
 @click.option(
-    "--output", "-o", type=click.Path(path_type=Path), default="firstprint.toml",
-    show_default=True, help="Where to write it; - prints it.",
-)  # fmt: skip
+    "--output",
+    "-o",
+    type=click.Path(path_type=Path),
+    default="firstprint.toml",
+    show_default=True,
+    help="Where to write it; - prints it.",
+)
 @click.option("--series", "only", multiple=True, metavar="NAME", help="Only this one. Repeatable.")
 @file_options
 @click.option("--force", is_flag=True, help="Replace the output if it exists.")

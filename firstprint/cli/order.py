@@ -15,9 +15,10 @@ from firstprint.evaluation.order.tables import order_tables
 @click.command()
 @config_argument
 @click.option(
-    "--target", metavar="SERIES",
+    "--target",
+    metavar="SERIES",
     help="Find the best series to hear before this one. By default, the last to come out.",
-)  # fmt: skip
+)
 @click.option("--standardised", is_flag=True, help="Give every series' innovation a variance of 1.")
 @model_option
 @json_option

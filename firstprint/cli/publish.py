@@ -40,24 +40,31 @@ _NOT_APPLIED = {
 @click.option("--released-at", metavar="TIME", help="ISO 8601. The default is its arrival.")
 @click.option("--due-at", metavar="TIME", help="With --kind schedule: move the release to then.")
 @click.option(
-    "--with-period", metavar="PERIOD",
+    "--with-period",
+    metavar="PERIOD",
     help="With --kind schedule: it comes with this later period's release.",
-)  # fmt: skip
+)
 @click.option(
-    "--file", type=click.Path(path_type=Path),
+    "--file",
+    type=click.Path(path_type=Path),
     help="Send a data file's values: a batch for each released_at, in order.",
-)  # fmt: skip
+)
 @click.option(
-    "--frequency", type=click.Choice(get_args(FrequencyName)),
+    "--frequency",
+    type=click.Choice(get_args(FrequencyName)),
     help="Of the file's periods, if they do not show it.",
-)  # fmt: skip
+)
 @file_options
 @broker_option
 @topics_option
 @click.option(
-    "--timeout", type=click.FloatRange(0, 3600, min_open=True), default=10, show_default=True,
-    metavar="SECONDS", help="How long to wait for the daemon's answer.",
-)  # fmt: skip
+    "--timeout",
+    type=click.FloatRange(0, 3600, min_open=True),
+    default=10,
+    show_default=True,
+    metavar="SECONDS",
+    help="How long to wait for the daemon's answer.",
+)
 @json_option
 def command(
     series: str | None,
@@ -91,7 +98,16 @@ def command(
     if series is None or period is None:
         raise InputError("give SERIES PERIOD VALUE, like: adp 2026-11 42; or --file")
     when, due = (text and parse_time(text).isoformat() for text in (released_at, due_at))
-    release = ReleaseMessage(period, _number(value), when, kind, series, None, due, with_period)
+    release = ReleaseMessage(
+        period=period,
+        value=_number(value),
+        released_at=when,
+        kind=kind,
+        series=series,
+        id=None,
+        due_at=due,
+        with_period=with_period,
+    )
     (result,) = results = asyncio.run(_deliver(mqtt, topics, [[release]], timeout))
     if as_json:
         print_json(results)
@@ -135,11 +151,11 @@ def _batches(
     for update in in_release_order(each for each in releases if series in (None, each.series)):
         messages = [
             ReleaseMessage(
-                r.period,
-                r.value,
-                r.released_at.isoformat() if r.released_at else None,
-                r.kind,
-                r.series,
+                period=r.period,
+                value=r.value,
+                released_at=r.released_at.isoformat() if r.released_at else None,
+                kind=r.kind,
+                series=r.series,
             )
             for r in sorted(update.releases, key=lambda release: release.period)
         ]

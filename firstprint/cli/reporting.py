@@ -16,9 +16,11 @@ from firstprint.evaluation.tables import Table
 _T = TypeVar("_T")
 
 first_option = click.option(
-    "--from", "first", metavar="PERIOD",
+    "--from",
+    "first",
+    metavar="PERIOD",
     help="The first period to score. By default, a third of the way into the history.",
-)  # fmt: skip
+)
 last_option = click.option("--to", "last", metavar="PERIOD", help="The last period to score.")
 seed_option = click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 

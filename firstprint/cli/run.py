@@ -19,27 +19,44 @@ from firstprint.errors import InputError
 @click.command()
 @config_argument
 @click.option(
-    "--mqtt", envvar="FIRSTPRINT_MQTT", metavar="URL", show_envvar=True,
+    "--mqtt",
+    envvar="FIRSTPRINT_MQTT",
+    metavar="URL",
+    show_envvar=True,
     help="The broker, mqtt:// or mqtts://. Without it, one is embedded.",
-)  # fmt: skip
+)
 @store_options
 @click.option(
-    "--http", "http_address", default="127.0.0.1:8383", metavar="HOST:PORT", show_default=True,
+    "--http",
+    "http_address",
+    default="127.0.0.1:8383",
+    metavar="HOST:PORT",
+    show_default=True,
     help="Where to serve the page, the API and the metrics.",
-)  # fmt: skip
+)
 @click.option(
-    "--mqtt-port", type=click.IntRange(0, 65535), default=1883, show_default=True, metavar="PORT",
+    "--mqtt-port",
+    type=click.IntRange(0, 65535),
+    default=1883,
+    show_default=True,
+    metavar="PORT",
     help="The embedded broker's loopback port.",
-)  # fmt: skip
+)
 @click.option(
-    "--wait-replicas", type=click.IntRange(0), default=0, show_default=True, metavar="N",
+    "--wait-replicas",
+    type=click.IntRange(0),
+    default=0,
+    show_default=True,
+    metavar="N",
     help="Acknowledge a release only once this many Redis replicas have it.",
-)  # fmt: skip
+)
 @click.option("--prefix", help="Topic and key prefix, in place of the configuration's.")
 @click.option(
-    "--log-level", type=click.Choice(["debug", "info", "warning"]), default="info",
+    "--log-level",
+    type=click.Choice(["debug", "info", "warning"]),
+    default="info",
     show_default=True,
-)  # fmt: skip
+)
 def command(
     config: Path,
     mqtt: str | None,
@@ -57,7 +74,14 @@ def command(
     if wait_replicas and redis is None:
         raise InputError("--wait-replicas needs --redis: the embedded server has no replicas")
     http = parse_address(http_address)
-    settings = Settings(mqtt, redis, http, data_dir, mqtt_port, replicas=wait_replicas)
+    settings = Settings(
+        mqtt=mqtt,
+        redis=redis,
+        http=http,
+        data_dir=data_dir,
+        mqtt_port=mqtt_port,
+        replicas=wait_replicas,
+    )
     # An update makes many objects and no cycles; a full collection would stall it.
     gc.freeze()
     gc.set_threshold(20_000, 20, 100)

@@ -16,21 +16,27 @@ from firstprint.evaluation.screen.tables import screen_tables
 @click.command()
 @config_argument
 @click.option(
-    "--candidate", "candidates", multiple=True, metavar="SERIES[:HOW]",
+    "--candidate",
+    "candidates",
+    multiple=True,
+    metavar="SERIES[:HOW]",
     help="A series of another model or of the history files; HOW is a transform, or consensus. "
     "Repeatable. By default, the model's consensus figures.",
-)  # fmt: skip
+)
 @click.option("--from", "first", metavar="PERIOD", help="The first period to use.")
 @click.option("--to", "last", metavar="PERIOD", help="The last period to use.")
 @click.option(
-    "--reference", metavar="SERIES",
+    "--reference",
+    metavar="SERIES",
     help="The series to correlate with. By default, the one that gains most.",
-)  # fmt: skip
+)
 @click.option(
-    "--rule", multiple=True, metavar="SERIES=WEIGHT",
+    "--rule",
+    multiple=True,
+    metavar="SERIES=WEIGHT",
     help="A term of a forward-looking rule: the discounted sum of the series' expected future "
     "values, times the weight. Repeatable.",
-)  # fmt: skip
+)
 @click.option("--discount", type=float, help="The rule's discount factor.  [default: 0.99]")
 @reporting.seed_option
 @model_option
@@ -48,7 +54,15 @@ def command(
     as_json: bool,
 ) -> None:
     """Test whether other series carry information that a model lacks."""
-    options = Options(candidates, first, last, reference, _weights(rule) or None, discount, seed)
+    options = Options(
+        candidates=candidates,
+        first=first,
+        last=last,
+        reference=reference,
+        rule=_weights(rule) or None,
+        discount=discount,
+        seed=seed,
+    )
     loaded = load_config(config)
 
     def run(each: ModelConfig) -> Screening:

@@ -21,14 +21,21 @@ _Command = TypeVar("_Command", bound=Callable[..., None])
 def store_options(command: _Command) -> _Command:
     for option in (
         click.option(
-            "--data-dir", type=click.Path(path_type=Path), default="firstprint-data",
-            show_default=True, metavar="DIR", help="Where embedded servers keep their data.",
+            "--data-dir",
+            type=click.Path(path_type=Path),
+            default="firstprint-data",
+            show_default=True,
+            metavar="DIR",
+            help="Where embedded servers keep their data.",
         ),
         click.option(
-            "--redis", envvar="FIRSTPRINT_REDIS", metavar="URL", show_envvar=True,
+            "--redis",
+            envvar="FIRSTPRINT_REDIS",
+            metavar="URL",
+            show_envvar=True,
             help="Redis, Sentinel or Cluster: redis:// or rediss://. Without it, one is embedded.",
         ),
-    ):  # fmt: skip
+    ):
         command = option(command)
     return command
 

@@ -1,7 +1,7 @@
 """The ``[calendars.NAME]`` and ``[[overrides]]`` tables."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from msgspec import Meta, Struct
 from msgspec.structs import replace
@@ -16,16 +16,22 @@ from firstprint.errors import InputError, quoted, suggestion
 from firstprint.handlers.topics import check_name
 
 _ANY_RULE = {"rule", "time", "timezone", "grace_minutes"}
-# Each rule's required keys, and its optional ones.
-_KEYS: dict[Rule, tuple[set[str], set[str]]] = {
-    "nth-weekday": ({"n", "weekday", "time"}, {"months_after", "holidays", "roll"}),
-    "nth-business-day": ({"n", "time"}, {"months_after", "holidays"}),
-    "day-of-month": ({"day", "time"}, {"months_after", "holidays", "roll"}),
-    "days-after": ({"days", "time"}, {"holidays", "roll"}),
-    "each-weekday": ({"time"}, {"days", "holidays"}),
-    "offset": ({"of", "days"}, {"holidays", "roll"}),
-    "dates": ({"dates"}, set()),
-    "ics": ({"source", "event"}, {"lag_days"}),
+
+
+class _RuleKeys(NamedTuple):
+    required: set[str]
+    optional: set[str]
+
+
+_KEYS: dict[Rule, _RuleKeys] = {
+    "nth-weekday": _RuleKeys({"n", "weekday", "time"}, {"months_after", "holidays", "roll"}),
+    "nth-business-day": _RuleKeys({"n", "time"}, {"months_after", "holidays"}),
+    "day-of-month": _RuleKeys({"day", "time"}, {"months_after", "holidays", "roll"}),
+    "days-after": _RuleKeys({"days", "time"}, {"holidays", "roll"}),
+    "each-weekday": _RuleKeys({"time"}, {"days", "holidays"}),
+    "offset": _RuleKeys({"of", "days"}, {"holidays", "roll"}),
+    "dates": _RuleKeys({"dates"}, set()),
+    "ics": _RuleKeys({"source", "event"}, {"lag_days"}),
 }
 _BY_MONTH = ("nth-weekday", "nth-business-day", "day-of-month")
 
@@ -56,6 +62,11 @@ class _OverrideTable(Struct):
     due_at: Any = None
     with_period: str | None = None
     cancel: bool = False
+
+
+class SeriesTiming(NamedTuple):
+    frequency: Frequency
+    calendar: Calendar | None
 
 
 class Calendars:
@@ -153,7 +164,7 @@ def _calendar(
 
 
 def read_overrides(
-    tables: list[Any], known: dict[str, tuple[Frequency, Calendar | None]]
+    tables: list[Any], known: dict[str, SeriesTiming]
 ) -> dict[str, dict[int, Override]]:
     """Each series' overrides by period. A later table replaces an earlier one."""
     found: dict[str, dict[int, Override]] = {name: {} for name in known}
@@ -168,9 +179,7 @@ def read_overrides(
     return found
 
 
-def _concerned(
-    table: _OverrideTable, known: dict[str, tuple[Frequency, Calendar | None]]
-) -> list[str]:
+def _concerned(table: _OverrideTable, known: dict[str, SeriesTiming]) -> list[str]:
     names = [table.series] if isinstance(table.series, str) else table.series
     if bool(names) == (table.calendar is not None):
         raise InputError("give either `series` or `calendar`")

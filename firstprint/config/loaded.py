@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -15,6 +16,11 @@ from firstprint.sources.settings import Feed, Sources
 _log = logging.getLogger(__name__)
 
 
+class SeriesLabel(NamedTuple):
+    title: str | None
+    units: str | None
+
+
 @dataclass(frozen=True)
 class ModelConfig:
     spec: ModelSpec
@@ -22,7 +28,7 @@ class ModelConfig:
     aliases: dict[str, list[str]] = field(default_factory=dict)  # a series' names in the files
     feeds: tuple[Feed, ...] = ()
     sources: Sources = field(default_factory=Sources)
-    labels: dict[str, tuple[str | None, str | None]] = field(default_factory=dict)  # title, units
+    labels: dict[str, SeriesLabel] = field(default_factory=dict)
 
     def file_history(self) -> list[Release]:
         return [r for file in self.files for r in files.read_history(file, self.spec, self.aliases)]

@@ -3,17 +3,16 @@
 from dataclasses import dataclass
 from math import inf
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
 from firstprint import limits
 from firstprint.calendars.periods import Frequency, FrequencyName, Weekday
-from firstprint.calendars.rules import Calendar
 from firstprint.calendars.schedule import Override
-from firstprint.config.calendars import Calendars, read_overrides
-from firstprint.config.loaded import ModelConfig
+from firstprint.config.calendars import Calendars, SeriesTiming, read_overrides
+from firstprint.config.loaded import ModelConfig, SeriesLabel
 from firstprint.config.tables import read_table
 from firstprint.errors import InputError
 from firstprint.forecasting.transforms import Transform
@@ -77,7 +76,7 @@ def read_models(
 ) -> dict[str, ModelConfig]:
     drafts = [_draft(name, table, folder) for name, table in tables.items()]
     _share(drafts)
-    known: dict[str, tuple[Frequency, Calendar | None]] = {}
+    known: dict[str, SeriesTiming] = {}
     frequencies = {draft.name: _frequency(draft) for draft in drafts}
     first_user: dict[str, str] = {}
     for draft in drafts:
@@ -89,7 +88,7 @@ def read_models(
                     f"series {name} is {frequencies[other]} in model {other} but {frequency} in "
                     f"model {draft.name}; rename one of them"
                 )
-            known[name] = (
+            known[name] = SeriesTiming(
                 frequency,
                 calendars.get(each.calendar, frequency) if each.calendar else None,
             )
@@ -128,14 +127,19 @@ def _series(model: str, name: str, data: object) -> _SeriesTable:
     return table
 
 
+class _Setting(NamedTuple):
+    model: str  # the first that gives it
+    value: str | None
+
+
 def _share(drafts: list[_Draft]) -> None:
-    given: dict[tuple[str, str], tuple[str, str]] = {}
+    given: dict[tuple[str, str], _Setting] = {}  # by series and key
     for draft in drafts:
         for name, table in draft.series.items():
             for key in _SHARED:
                 if (value := getattr(table, key)) is None:
                     continue
-                model, first = given.setdefault((name, key), (draft.name, value))
+                model, first = given.setdefault((name, key), _Setting(draft.name, value))
                 if first != value:
                     raise InputError(
                         f"series {name} has one {key} in model {model} and another in model "
@@ -144,7 +148,7 @@ def _share(drafts: list[_Draft]) -> None:
     for draft in drafts:
         for name, table in draft.series.items():
             for key in _SHARED:
-                setattr(table, key, given.get((name, key), ("", None))[1])
+                setattr(table, key, given.get((name, key), _Setting("", None)).value)
             if table.fred and table.bls:
                 raise InputError(f"series {name} names both fred and bls; keep one")
 
@@ -166,7 +170,7 @@ def _frequency(draft: _Draft) -> Frequency:
 def _model(
     draft: _Draft,
     frequency: Frequency,
-    known: dict[str, tuple[Frequency, Calendar | None]],
+    known: dict[str, SeriesTiming],
     overrides: dict[str, dict[int, Override]],
     sources: Sources,
 ) -> ModelConfig:
@@ -174,7 +178,14 @@ def _model(
     for name, each in draft.series.items():
         overridden = tuple(overrides[name].items())
         series.append(
-            SeriesSpec(name, each.transform, each.min, each.max, known[name][1], overridden)
+            SeriesSpec(
+                name=name,
+                transform=each.transform,
+                min=each.min,
+                max=each.max,
+                calendar=known[name].calendar,
+                overrides=overridden,
+            )
         )
         if each.fred:
             feeds.append(Feed("fred", each.fred, series[-1], frequency))
@@ -193,5 +204,12 @@ def _model(
         intervals=table.intervals or ("calibrated" if table.estimator == "robust" else "analytic"),
         seed=table.seed,
     )
-    labels = {name: (each.title, each.units) for name, each in draft.series.items()}
-    return ModelConfig(spec, draft.files, draft.aliases, tuple(feeds), sources, labels)
+    labels = {name: SeriesLabel(each.title, each.units) for name, each in draft.series.items()}
+    return ModelConfig(
+        spec=spec,
+        files=draft.files,
+        aliases=draft.aliases,
+        feeds=tuple(feeds),
+        sources=sources,
+        labels=labels,
+    )

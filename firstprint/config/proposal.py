@@ -4,6 +4,7 @@ import json
 import re
 import warnings
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,14 @@ from firstprint.sources.files.series import FileSeries
 
 # FRED-MD's codes. It differences 3, 6 and 7 twice, which a VAR's lags can do for themselves.
 _CODES: dict[float | None, Transform] = {
-    1: "none", 2: "diff", 3: "diff", 4: "log", 5: "log_diff", 6: "log_diff", 7: "diff",
-}  # fmt: skip
+    1: "none",
+    2: "diff",
+    3: "diff",
+    4: "log",
+    5: "log_diff",
+    6: "log_diff",
+    7: "diff",
+}
 _FEWEST_VALUES = 12
 _LARGEST_RATE = 30  # a series that stays below this is taken for a rate or a ratio
 
@@ -123,23 +130,28 @@ def _model(
     return lines
 
 
-def _transform(series: _Series) -> tuple[Transform, str]:
+class _Choice(NamedTuple):
+    transform: Transform
+    reason: str
+
+
+def _transform(series: _Series) -> _Choice:
     from statsmodels.tsa.stattools import adfuller
 
     values = np.array(list(series.values.values()))
     positive = bool((values > 0).all())
     if (coded := _CODES.get(series.code)) and (positive or "log" not in coded):
-        return coded, "by the file's transform code"
+        return _Choice(coded, "by the file's transform code")
     if len(values) < _FEWEST_VALUES or np.ptp(values) == 0:
-        return "none", "too short to tell"
+        return _Choice("none", "too short to tell")
     with warnings.catch_warnings(action="ignore"):
         p_value = adfuller(values / np.abs(values).max(), maxlag=1, autolag=None)[1]
     smooth = np.var(np.diff(values)) < 0.2 * np.var(values)
     if not smooth or (p_value < 0.01 and not positive):
-        return "none", "it returns to its mean"
+        return _Choice("none", "it returns to its mean")
     if positive and values.max() > _LARGEST_RATE:
-        return "log_diff", "a positive level that wanders"
-    return "diff", "it wanders"
+        return _Choice("log_diff", "a positive level that wanders")
+    return _Choice("diff", "it wanders")
 
 
 def _name(text: str, taken: set[str]) -> str:

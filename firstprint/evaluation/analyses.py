@@ -41,7 +41,16 @@ def compare(
     A forecast is ``updated``, ``ordinary``, ``contemporaneous``, ``consensus``, ``model:NAME`` or
     ``file:PATH``. By default the updated forecast meets the consensus, or else the ordinary one.
     """
-    options = comparing.Options(forecasts, series, scheme, steps, first, last, draws, seed)
+    options = comparing.Options(
+        forecasts=forecasts,
+        series=series,
+        scheme=scheme,
+        steps=steps,
+        first=first,
+        last=last,
+        draws=draws,
+        seed=seed,
+    )
     loaded = load_config(Path(config))
     found = _each(
         options.models(loaded, model), lambda each: comparing.compare_model(each, loaded, options)
@@ -93,7 +102,15 @@ def screen(
     with ``reference``, by default the series that gains most. ``rule`` weights the model's series
     in a sum of their expected future values, discounted by ``discount`` (0.99).
     """
-    options = screening.Options(candidates, first, last, reference, rule, discount, seed)
+    options = screening.Options(
+        candidates=candidates,
+        first=first,
+        last=last,
+        reference=reference,
+        rule=rule,
+        discount=discount,
+        seed=seed,
+    )
     loaded = load_config(Path(config))
     models = options.models(loaded, model)
     return _each(models, lambda each: screening.screen_model(each, loaded, options))

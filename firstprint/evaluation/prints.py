@@ -1,6 +1,7 @@
 """A model's first releases and their times."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,13 @@ from firstprint.handlers.spec import ModelSpec
 
 _JUST_BEFORE = 1e-3  # seconds
 
-Prints = dict[int, tuple[float, float]]  # by period: a transformed value and its time, or NaN
+
+class Print(NamedTuple):
+    value: float  # transformed
+    time: float  # NaN if unknown
+
+
+Prints = dict[int, Print]  # by period
 
 
 class FirstPrints:
@@ -42,10 +49,12 @@ class FirstPrints:
 
     def _note(self, column: int, period: int) -> None:
         facts = self.facts
-        self.actual[column][period] = facts.panel.value(column, period), self._time(column, period)
+        self.actual[column][period] = Print(
+            facts.panel.value(column, period), self._time(column, period)
+        )
         if not np.isnan(expected := facts.consensus.value(column, period)):
             time = self._time(column + facts.size, period) - _JUST_BEFORE
-            self.consensus[column][period] = expected, time
+            self.consensus[column][period] = Print(expected, time)
 
     def _time(self, column: int, period: int) -> float:
         rank = self.facts.cells[column][period].rank
@@ -57,7 +66,7 @@ def _undate_backlog(prints: Prints) -> None:
     earliest = min((time for _, time in prints.values() if not np.isnan(time)), default=None)
     backlog = [period for period, (_, time) in prints.items() if time == earliest]
     if len(backlog) > 1:
-        prints.update({period: (prints[period][0], np.nan) for period in backlog})
+        prints.update({period: Print(prints[period].value, np.nan) for period in backlog})
 
 
 def aligned(prints: Prints, periods: range, delay: int = 0) -> Array:
@@ -82,7 +91,12 @@ def textbook_lags(spec: ModelSpec, data: Array) -> int:
     return lags_by_bic(data, MOST_LAGS[spec.frequency.name])
 
 
-def latest_values(prints: FirstPrints, first: str | None, last: str | None) -> tuple[range, Array]:
+class LatestValues(NamedTuple):
+    periods: range
+    data: Array
+
+
+def latest_values(prints: FirstPrints, first: str | None, last: str | None) -> LatestValues:
     """The model's latest values from ``first`` to ``last``."""
     panel, frequency = prints.facts.panel, prints.facts.spec.frequency
     data, oldest = panel.sample(), panel.oldest or 0
@@ -98,16 +112,20 @@ def latest_values(prints: FirstPrints, first: str | None, last: str | None) -> t
             "no period is in that span; the history runs from "
             f"{frequency.label(oldest)} to {frequency.label(oldest + len(data) - 1)}"
         )
-    return periods, data[periods.start - oldest : periods.stop - oldest]
+    return LatestValues(periods, data[periods.start - oldest : periods.stop - oldest])
 
 
-def usual_order(prints: FirstPrints, periods: range) -> tuple[list[list[int]], str]:
-    """Groups of columns in their usual order of release, and what that is known from."""
+class ReleaseOrder(NamedTuple):
+    groups: list[list[int]]  # of columns that come out together, earliest first
+    source: str  # what the order is known from
+
+
+def usual_order(prints: FirstPrints, periods: range) -> ReleaseOrder:
     times = prints.times(periods)
     if not np.isnan(times).any(axis=1).all():
-        return release_stages(times), "released_at"
+        return ReleaseOrder(release_stages(times), "released_at")
     due = [[each.due_at(p) for each in prints.facts.schedules] for p in periods[-24:]]
     times = np.array([[each.timestamp() if each else np.nan for each in row] for row in due])
     if not np.isnan(times).any(axis=1).all():
-        return release_stages(times), "calendar"
-    return [[column] for column in range(times.shape[1])], "configuration"
+        return ReleaseOrder(release_stages(times), "calendar")
+    return ReleaseOrder([[column] for column in range(times.shape[1])], "configuration")

@@ -38,11 +38,13 @@ def backtest_tables(scores: Sequence[SeriesScore]) -> list[Table]:
         errors = (figure(each.rmse[name]) for name in ("updated", *rivals))
         accuracy.append([each.series, str(each.n), *errors, percent(gain)])
         tests = (each.diebold_mariano[name] for name in rivals)
-        honesty.append([
-            each.series,
-            *(percent(each.coverage[level]) for level in LEVELS),
-            *(f"{t.statistic:+.1f} ({probability(t.p_value)})" if t else "-" for t in tests),
-        ])  # fmt: skip
+        honesty.append(
+            [
+                each.series,
+                *(percent(each.coverage[level]) for level in LEVELS),
+                *(f"{t.statistic:+.1f} ({probability(t.p_value)})" if t else "-" for t in tests),
+            ]
+        )
     return [
         Table(
             "RMSE of the last forecast before each first release",
@@ -75,10 +77,13 @@ def _sliced(
 ) -> Table:
     rows = [
         [
-            "" if index else each.series, str(key), str(part.n),
-            figure(part.updated, each.rmse["updated"]), figure(part.ordinary, each.rmse["updated"]),
+            "" if index else each.series,
+            str(key),
+            str(part.n),
+            figure(part.updated, each.rmse["updated"]),
+            figure(part.ordinary, each.rmse["updated"]),
         ]
         for each in scores
         for index, (key, part) in enumerate(read(each).items())
-    ]  # fmt: skip
+    ]
     return Table(title, ["series", key_name, "n", "updated", "ordinary"], rows)

@@ -11,7 +11,7 @@ from firstprint.config import Config, ModelConfig
 from firstprint.errors import FitError, InputError, quoted, suggestion
 from firstprint.evaluation.compare.results import Comparison
 from firstprint.evaluation.compare.rivals import Rival, check_names, file_rival, replayed_rival
-from firstprint.evaluation.compare.tracing import SchemeName, Tracing
+from firstprint.evaluation.compare.tracing import SchemeName, TracedReplay, Tracing
 from firstprint.evaluation.compare.verdict import DRAWS, judge
 from firstprint.evaluation.prints import FirstPrints
 from firstprint.evaluation.replay import Progress, Replay, replay
@@ -75,7 +75,15 @@ def compare_model(
     for series in [options.series] if options.series else spec.names:
         rivals = [rival(name, series) for name in names] or usual_rivals(*own, series, steps)
         results.append(
-            judge(own[0], series, rivals, options.scheme, steps, options.draws, options.seed)
+            judge(
+                replayed=own.replay,
+                series=series,
+                rivals=rivals,
+                scheme=options.scheme,
+                steps=steps,
+                draws=options.draws,
+                seed=options.seed,
+            )
         )
     if not any(each.weights for each in results):
         raise FitError("; ".join(each.reading for each in results[:3]))
@@ -85,20 +93,25 @@ def compare_model(
 def usual_rivals(replayed: Replay, tracing: Tracing, series: str, steps: int = 1) -> list[Rival]:
     """The updated forecast against the consensus if most releases have one, else the ordinary."""
     updated, ordinary, consensus = (
-        replayed_rival(name, name, replayed, tracing, series, steps)
+        replayed_rival(
+            label=name, kind=name, replayed=replayed, tracing=tracing, series=series, steps=steps
+        )
         for name in ("updated", "ordinary", "consensus")
     )
     surveyed = steps == 1 and 2 * len(consensus.values) > len(updated.values)
     return [updated, consensus if surveyed else ordinary]
 
 
-def _traced(model: ModelConfig, options: Options, progress: Progress) -> tuple[Replay, Tracing]:
+def _traced(model: ModelConfig, options: Options, progress: Progress) -> TracedReplay:
     spec, history, first = model.scheduled(), model.history(), options.first
     spec = replace(spec, intervals="analytic", horizon=options.steps)
     tracing = Tracing(spec, options.scheme, options.steps)
     if options.scheme == "in-sample":
         last = None if options.last is None else spec.frequency.parse(options.last)
         whole = FirstPrints(spec, history).facts
-        tracing = Tracing(spec, options.scheme, options.steps, whole, last)
+        tracing = Tracing(
+            spec=spec, name=options.scheme, steps=options.steps, whole=whole, last=last
+        )
         first = first or min((each.period for each in history), default=None)
-    return replay(spec, history, first, options.last, progress=progress, scheme=tracing), tracing
+    replayed = replay(spec, history, first, options.last, progress=progress, scheme=tracing)
+    return TracedReplay(replayed, tracing)

@@ -11,10 +11,17 @@ def comparison_table(result: Comparison) -> Table:
     rows = []
     for each in result.weights:
         lower, upper = each.bootstrap_interval or each.interval
-        rows.append([
-            each.forecast, figure(each.rmse), f"{each.weight:z.2f}", f"{each.plain_error:.3f}",
-            f"{each.error:.3f}", f"{lower:z.2f} to {upper:z.2f}", probability(each.p_value),
-        ])  # fmt: skip
+        rows.append(
+            [
+                each.forecast,
+                figure(each.rmse),
+                f"{each.weight:z.2f}",
+                f"{each.plain_error:.3f}",
+                f"{each.error:.3f}",
+                f"{lower:z.2f} to {upper:z.2f}",
+                probability(each.p_value),
+            ]
+        )
     method = "bootstrap" if result.weights[0].bootstrap_interval else "V"
     return Table(
         f"Encompassing: {result.series}, {result.n} releases from {result.first} to {result.last}",

@@ -1,12 +1,12 @@
 """A replay under one of West's schemes, noting how each observation moved each forecast."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from firstprint.errors import FitError
-from firstprint.evaluation.replay import Scheme
+from firstprint.evaluation.replay import Replay, Scheme
 from firstprint.forecasting.contemporaneous import contemporaneous
 from firstprint.forecasting.influence import Influence
 from firstprint.forecasting.ols import run_lengths
@@ -19,8 +19,14 @@ from firstprint.handlers.outlook import Outlook
 from firstprint.handlers.spec import ModelSpec
 
 SchemeName = Literal["recursive", "rolling", "fixed", "in-sample"]
-Effects = tuple[int, Array]  # the first observation's period, and each one's effect
 _ROBUST_CAP = 3.0  # standard errors, near which the robust estimator's weights leave an outlier
+
+
+class Effects(NamedTuple):
+    """How each observation moved one forecast."""
+
+    first_period: int
+    by_observation: Array
 
 
 @dataclass
@@ -33,6 +39,11 @@ class _Sample:
         cut = max(len(self.data) - rows, 0)
         consensus = None if self.consensus is None else self.consensus[cut:]
         return _Sample(self.data[cut:], consensus, self.first + cut)
+
+
+class _Fit(NamedTuple):
+    sample: _Sample
+    estimates: Estimates
 
 
 class Tracing(Scheme):
@@ -48,12 +59,14 @@ class Tracing(Scheme):
     ) -> None:
         """In sample, the estimates are from ``whole`` up to the period ``last``."""
         self._spec, self._name, self._steps = spec, name, steps
-        self._newest: tuple[_Sample, Estimates] | None = None
-        self._initial: tuple[_Sample, Estimates] | None = None
+        self._newest: _Fit | None = None
+        self._initial: _Fit | None = None
         self._influence: Influence | None = None
         self.effects: dict[str, dict[Place, Effects]] = {
-            "updated": {}, "ordinary": {}, "contemporaneous": {},
-        }  # fmt: skip
+            "updated": {},
+            "ordinary": {},
+            "contemporaneous": {},
+        }
         if whole is not None:
             data, consensus, first = whole.sample()
             stop = None if last is None else max(last + 1 - first, 0)
@@ -63,23 +76,23 @@ class Tracing(Scheme):
 
     def fit(self, facts: Facts) -> Estimates:
         if self._initial is not None and self._name in ("fixed", "in-sample"):
-            estimates, panel = self._initial[1], facts.panel
+            estimates, panel = self._initial.estimates, facts.panel
             if panel.last_run(estimates.joint.lags, panel.oldest or 0, panel.frontier or 0) is None:
                 raise FitError("there are not yet enough periods to forecast from")
             return estimates
         data, consensus, first = facts.sample()
         sample = _Sample(data.copy(), consensus, first)
         if self._initial is not None and self._name == "rolling":
-            sample = sample.tail(len(self._initial[0].data))
-        return self._estimate(sample)[1]
+            sample = sample.tail(len(self._initial.sample.data))
+        return self._estimate(sample).estimates
 
     def contemporaneous(self, model: Model, place: Place) -> float:
         assert self._newest is not None
-        sample = self._newest[0]
+        sample = self._newest.sample
         if self._name == "recursive":
             sample = _Sample(model.panel.sample(), None, model.panel.oldest or 0)
         effects = np.zeros(len(sample.data))
-        self.effects["contemporaneous"].setdefault(place, (sample.first, effects))
+        self.effects["contemporaneous"].setdefault(place, Effects(sample.first, effects))
         return contemporaneous(sample.data, model.panel.period(place[1]), place[0], effects)
 
     def note(self, outlook: Outlook, place: Place, horizon: int) -> None:
@@ -91,12 +104,17 @@ class Tracing(Scheme):
         self._influence = self._influence or _influence(self._spec, sample, estimates)
         first, cell = sample.first + estimates.joint.lags, outlook.edge.cell(*place)
         for name, posterior in (("updated", outlook.posterior), ("ordinary", outlook.ordinary)):
-            self.effects[name][place] = first, self._influence.on(posterior, cell)
+            self.effects[name][place] = Effects(first, self._influence.on(posterior, cell))
 
-    def _estimate(self, sample: _Sample) -> tuple[_Sample, Estimates]:
+    def _estimate(self, sample: _Sample) -> _Fit:
         estimates = estimate(self._spec, sample.data, sample.consensus, sample.first)
-        self._newest, self._influence = (sample, estimates), None
+        self._newest, self._influence = _Fit(sample, estimates), None
         return self._newest
+
+
+class TracedReplay(NamedTuple):
+    replay: Replay
+    tracing: Tracing
 
 
 def _influence(spec: ModelSpec, sample: _Sample, estimates: Estimates) -> Influence:

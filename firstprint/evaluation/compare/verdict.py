@@ -32,9 +32,19 @@ def judge(
     periods = [p for p in outcomes if all(p in each.values for each in rivals)]
     labels = list(map(replayed.spec.frequency.label, periods))
     blank = Comparison(
-        replayed.spec.name, series, scheme, steps, replayed.assumed_order is None, len(periods),
-        min(labels, default=None), max(labels, default=None), None, [], "", [],
-    )  # fmt: skip
+        model=replayed.spec.name,
+        series=series,
+        scheme=scheme,
+        steps=steps,
+        real_time=replayed.assumed_order is None,
+        n=len(periods),
+        first=min(labels, default=None),
+        last=max(labels, default=None),
+        intercept=None,
+        weights=[],
+        reading="",
+        warnings=[],
+    )
     for each in rivals:
         if outcomes and not each.values.keys() & outcomes.keys():
             remedy = "; add a consensus column to the history" * (each.name == "consensus")
@@ -80,7 +90,14 @@ def _contest(
             ):
                 row[first - start : first - start + len(values)] = values
         effects.append(matrix)
-    return Contest(actual, table, effects, np.array(periods) - start, stop - start, steps)
+    return Contest(
+        outcomes=actual,
+        forecasts=table,
+        effects=effects,
+        rows=np.array(periods) - start,
+        observations=stop - start,
+        steps=steps,
+    )
 
 
 def _weights(contest: Contest, names: list[str], draws: int, seed: int) -> Iterator[Weight]:
@@ -105,10 +122,17 @@ def _weights(contest: Contest, names: list[str], draws: int, seed: int) -> Itera
             p_value([i + 1 for i in range(len(names)) if i + 1 != index]),
         )
         yield Weight(
-            name, rmse(contest.outcomes - contest.forecasts[:, index - 1]) or 0.0, weight,
-            float(plain[index, index] ** 0.5), error, (weight - half, weight + half), bootstrapped,
-            own, others, own < _LEVEL <= others,
-        )  # fmt: skip
+            forecast=name,
+            rmse=rmse(contest.outcomes - contest.forecasts[:, index - 1]) or 0.0,
+            weight=weight,
+            plain_error=float(plain[index, index] ** 0.5),
+            error=error,
+            interval=(weight - half, weight + half),
+            bootstrap_interval=bootstrapped,
+            p_value=own,
+            p_value_others=others,
+            encompasses=own < _LEVEL <= others,
+        )
 
 
 def _doubts(contest: Contest, names: list[str], labels: list[str]) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,13 @@ from firstprint.forecasting.var import Array
 from firstprint.handlers.estimation import MOST_LAGS, estimate
 
 _FEWEST_PERIODS = 20
+
+
+class _Gain(NamedTuple):
+    """The share of a series' RMSE that the period's earlier releases remove."""
+
+    in_usual_order: float
+    if_last: float
 
 
 def diagnose_model(
@@ -41,7 +48,7 @@ def diagnose_model(
         )
     radius = fit_ols(run, lags, names).spectral_radius
     own = estimate(spec, data, consensus if spec.reads_consensus else None, periods.start).var
-    gains = _gains(own.covariance, usual_order(prints, periods)[0])
+    gains = _gains(own.covariance, usual_order(prints, periods).groups)
     # The tests do not depend on units, and statsmodels is more accurate without them.
     run = (run - run.mean(axis=0)) / run.std(axis=0)
     reach = min(lags + 10, max(len(run) // 4, lags + 1))
@@ -55,37 +62,55 @@ def diagnose_model(
 
             residuals = AutoReg(run[:, 0], lags).fit().resid[:, None]
         series = [
-            SeriesChecks(name, *_series_tests(run[:, i], residuals[:, i], reach, lags), *gains[i])
+            _check_series(name, run[:, i], residuals[:, i], gains[i], reach=reach, lags=lags)
             for i, name in enumerate(names)
         ]
         if size == 1:
             joint = [series[0].normality, series[0].autocorrelation]
         criteria = _lag_criteria(run, MOST_LAGS[spec.frequency.name])
     notes: list[str] = []
-    surveys = check_consensus(names, data, consensus, lags, seed, notes)
+    surveys = check_consensus(
+        names=names, data=data, consensus=consensus, lags=lags, seed=seed, notes=notes
+    )
     scale, label = np.sqrt(own.covariance.diagonal()), spec.frequency.label
     return Diagnosis(
-        spec.name, label(span[0]), label(span[-1]), len(run), lags, criteria, radius,
-        own.spectral_radius, joint[0], joint[1], series,
-        (own.covariance / np.outer(scale, scale)).tolist(), surveys, notes,
-    )  # fmt: skip
+        model=spec.name,
+        first=label(span[0]),
+        last=label(span[-1]),
+        n=len(run),
+        lags=lags,
+        lag_criteria=criteria,
+        spectral_radius=radius,
+        model_radius=own.spectral_radius,
+        normality=joint[0],
+        autocorrelation=joint[1],
+        series=series,
+        correlations=(own.covariance / np.outer(scale, scale)).tolist(),
+        consensus=surveys,
+        notes=notes,
+    )
 
 
 def _test(result: Any) -> Test:
     return Test(float(result.test_statistic), float(result.pvalue))
 
 
-def _series_tests(values: Array, errors: Array, reach: int, lags: int) -> tuple[Test, Test, Test]:
+def _check_series(
+    name: str, values: Array, errors: Array, gain: _Gain, *, reach: int, lags: int
+) -> SeriesChecks:
     from statsmodels.stats.diagnostic import acorr_ljungbox
     from statsmodels.stats.stattools import jarque_bera
     from statsmodels.tsa.stattools import adfuller
 
     box = acorr_ljungbox(errors, [reach], model_df=lags).iloc[0]
     root, normal = adfuller(values, autolag="BIC"), jarque_bera(errors)
-    return (
-        Test(float(root[0]), float(root[1])),
-        Test(float(normal[0]), float(normal[1])),
-        Test(float(box["lb_stat"]), float(box["lb_pvalue"])),
+    return SeriesChecks(
+        series=name,
+        unit_root=Test(float(root[0]), float(root[1])),
+        normality=Test(float(normal[0]), float(normal[1])),
+        autocorrelation=Test(float(box["lb_stat"]), float(box["lb_pvalue"])),
+        gain=gain.in_usual_order,
+        gain_if_last=gain.if_last,
     )
 
 
@@ -104,7 +129,7 @@ def _lag_criteria(run: Array, most: int) -> dict[str, int]:
     }
 
 
-def _gains(covariance: Array, groups: list[list[int]]) -> list[tuple[float, float]]:
+def _gains(covariance: Array, groups: list[list[int]]) -> list[_Gain]:
     variances, earlier = covariance.diagonal(), list[int]()
     usual = variances.copy()
     for group in groups:
@@ -114,6 +139,6 @@ def _gains(covariance: Array, groups: list[list[int]]) -> list[tuple[float, floa
     scale = np.sqrt(variances)
     shares = 1 / np.linalg.inv(covariance / np.outer(scale, scale)).diagonal()
     return [
-        (1 - math.sqrt(left / whole), 1 - math.sqrt(share))
+        _Gain(in_usual_order=1 - math.sqrt(left / whole), if_last=1 - math.sqrt(share))
         for left, whole, share in zip(usual, variances, shares, strict=True)
     ]

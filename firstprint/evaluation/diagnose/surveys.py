@@ -1,6 +1,7 @@
 """What a consensus does for the estimates (Swanson, 2006)."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import fdtrc
@@ -21,6 +22,16 @@ from firstprint.forecasting.var import Array, Var
 STEPS, _DRAWS = 12, 1000
 
 
+class _Method(NamedTuple):
+    """An estimator, and the sample that it is fitted to."""
+
+    estimator: str
+    fit: Fit
+    data: Array
+    consensus: Array
+    names: list[str]
+
+
 def check_consensus(
     names: list[str], data: Array, consensus: Array, lags: int, seed: int, notes: list[str]
 ) -> ConsensusChecks | None:
@@ -35,22 +46,42 @@ def check_consensus(
     plain, matched = fit_ols(data, lags, names), fit_error_matching(data, consensus, lags, names)
     wider = np.hstack([data, (data - consensus)[:, list(tests)]])
     wider_names = [*names, *(f"{names[i]}:error" for i in tests)]
-    sample = data, consensus, names
-    fits: list[tuple[str, Fit, Array, Array, list[str]]] = [
-        ("least-squares", lambda y, _: fit_ols(y, lags, names), *sample),
-        ("error-matching", lambda y, c: fit_error_matching(y, c, lags, names), *sample),
+    methods = [
+        _Method(
+            estimator="least-squares",
+            fit=lambda y, _: fit_ols(y, lags, names),
+            data=data,
+            consensus=consensus,
+            names=names,
+        ),
+        _Method(
+            estimator="error-matching",
+            fit=lambda y, c: fit_error_matching(y, c, lags, names),
+            data=data,
+            consensus=consensus,
+            names=names,
+        ),
     ]
     augmented = None
     try:
         augmented = fit_ols(wider, lags, wider_names)
-        sample = wider, wider, wider_names
-        fits.append(("error-augmented", lambda y, _: fit_ols(y, lags, wider_names), *sample))
+        methods.append(
+            _Method(
+                estimator="error-augmented",
+                fit=lambda y, _: fit_ols(y, lags, wider_names),
+                data=wider,
+                consensus=wider,
+                names=wider_names,
+            )
+        )
     except FitError as error:
         notes.append(f"There is no error-augmented VAR: {error}.")
     responses: list[Response] = []
-    for estimator, fit, values, expected, labels in fits:
+    for estimator, fit, values, expected, labels in methods:
         try:
-            bands = response_bands(fit, values, expected, STEPS, _DRAWS, seed)
+            bands = response_bands(
+                fit=fit, data=values, consensus=expected, steps=STEPS, draws=_DRAWS, seed=seed
+            )
             responses += _responses(estimator, bands, labels)
         except FitError as error:
             notes.append(f"There are no {estimator} impulse responses: {error}.")
@@ -60,11 +91,15 @@ def check_consensus(
         ratio = coefficients[0].error_matching_error / coefficients[0].least_squares_error
         equations.append(
             Equation(
-                names[column], test.observations, Test(test.statistic, test.p_value), ratio,
-                coefficients, _excluded(augmented, column, len(names)),
-                _excluded(augmented, place, 0),
+                series=names[column],
+                n=test.observations,
+                orthogonality=Test(test.statistic, test.p_value),
+                error_ratio=ratio,
+                coefficients=coefficients,
+                errors_enter=_excluded(augmented, column, len(names)),
+                errors_predictable=_excluded(augmented, place, 0),
             )
-        )  # fmt: skip
+        )
     return ConsensusChecks(equations, responses)
 
 
@@ -74,11 +109,11 @@ def _coefficients(plain: Var, matched: Var, column: int, names: list[str]) -> It
     for index, regressor in enumerate(["intercept", *lagged]):
         spread = plain.regressor_inverse.item(index, index)
         yield Coefficient(
-            regressor,
-            plain.coefficients.item(column, index),
-            (spread * plain.covariance.item(column, column)) ** 0.5,
-            matched.coefficients.item(column, index),
-            (spread * matched.noise.item(column, column)) ** 0.5,
+            regressor=regressor,
+            least_squares=plain.coefficients.item(column, index),
+            least_squares_error=(spread * plain.covariance.item(column, column)) ** 0.5,
+            error_matching=matched.coefficients.item(column, index),
+            error_matching_error=(spread * matched.noise.item(column, column)) ** 0.5,
         )
 
 
@@ -97,4 +132,11 @@ def _responses(estimator: str, bands: Array, names: list[str]) -> Iterator[Respo
     for column, shock in enumerate(names):
         for row, series in enumerate(names):
             values, lower, upper = bands[:, :, row, column].tolist()
-            yield Response(estimator, shock, series, values, lower, upper)
+            yield Response(
+                estimator=estimator,
+                shock=shock,
+                series=series,
+                values=values,
+                lower=lower,
+                upper=upper,
+            )

@@ -85,11 +85,15 @@ def _gains(result: Diagnosis) -> Table:
 def _orthogonality(equations: list[Equation]) -> Table:
     rows = [
         [
-            each.series, str(each.n), _cell(each.orthogonality), f"{each.error_ratio:.2f}",
-            _cell(each.errors_enter), _cell(each.errors_predictable),
+            each.series,
+            str(each.n),
+            _cell(each.orthogonality),
+            f"{each.error_ratio:.2f}",
+            _cell(each.errors_enter),
+            _cell(each.errors_predictable),
         ]
         for each in equations
-    ]  # fmt: skip
+    ]
     level = _LEVEL / len(equations)
     reading = "The consensus errors are unpredictable from the lags, so error-matching is valid."
     if biased := [each.series for each in equations if each.orthogonality.p_value < level]:
@@ -111,13 +115,14 @@ def _coefficients(equations: list[Equation]) -> Table:
 
     rows = [
         [
-            "" if index else each.series, c.regressor,
+            "" if index else each.series,
+            c.regressor,
             cell(c.least_squares, c.least_squares_error),
             cell(c.error_matching, c.error_matching_error),
         ]
         for each in equations
         for index, c in enumerate(each.coefficients)
-    ]  # fmt: skip
+    ]
     ratio = sum(each.error_ratio for each in equations) / len(equations)
     return Table(
         "Coefficients (standard errors)",

@@ -42,14 +42,20 @@ def order_model(
             )
         )
     return Ordering(
-        spec.name, [names[i] for i in best], ordering.cost(covariance, best), exact, standardised,
-        ActualOrder(
+        model=spec.name,
+        order=[names[i] for i in best],
+        cost=ordering.cost(covariance, best),
+        exact=exact,
+        standardised=standardised,
+        actual=ActualOrder(
             [[names[i] for i in actual if i in group] for group in groups],
-            ordering.cost(covariance, actual), source,
+            ordering.cost(covariance, actual),
+            source,
         ),
-        _target(covariance, names, actual[-1] if target is None else names.index(target)),
-        places, notes,
-    )  # fmt: skip
+        target=_target(covariance, names, actual[-1] if target is None else names.index(target)),
+        places=places,
+        notes=notes,
+    )
 
 
 def _target(covariance: Array, names: list[str], target: int) -> Target:

@@ -1,5 +1,7 @@
 """Does a series' place in the order of release predict its value? The update assumes not."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import stdtr
 
@@ -7,6 +9,14 @@ from firstprint.evaluation.order.results import Place, Slope
 from firstprint.forecasting.var import Array, lagged
 
 _SPARE_PERIODS = 8
+
+
+class _Regression(NamedTuple):
+    """The errors are leave-one-out RMSEs."""
+
+    slope: Slope
+    error_without_place: float
+    error_with_place: float
 
 
 def ranks(times: Array) -> Array:
@@ -25,11 +35,11 @@ def place_tests(names: list[str], data: Array, places: Array, lags: int) -> list
         if (alone := _regress(np.ones((len(data), 1)), place, values)) is None:
             continue
         refit = _regress(design, place[lags:], values[lags:])
-        found.append(Place(name, alone[0], *(refit or (None, None, None))))
+        found.append(Place(name, alone.slope, *(refit or (None, None, None))))
     return found
 
 
-def _regress(known: Array, place: Array, values: Array) -> tuple[Slope, float, float] | None:
+def _regress(known: Array, place: Array, values: Array) -> _Regression | None:
     table = np.column_stack([known, place, values])
     table = table[~np.isnan(table).any(axis=1)]
     count, regressors = len(table), known.shape[1] + 1
@@ -51,4 +61,8 @@ def _regress(known: Array, place: Array, values: Array) -> tuple[Slope, float, f
     slope = float(basis[:, -1] @ target / pivot)
     error = max(float(np.sqrt(residuals @ residuals / freedom) / abs(pivot)), 1e-300)
     p_value = float(2 * stdtr(freedom, -abs(slope / error)))
-    return Slope(slope, error, p_value, count), errors[0], errors[1]
+    return _Regression(
+        slope=Slope(slope, error, p_value, count),
+        error_without_place=errors[0],
+        error_with_place=errors[1],
+    )

@@ -92,10 +92,19 @@ def screen_model(
     )
     first, last = (model.spec.frequency.label(sample.periods[sample.rows[i]]) for i in (0, -1))
     return Screening(
-        model.spec.name, first, last, len(sample.rows), sample.lags, scores,
-        {"bic": ranked[:by_bic], "aic": ranked[:by_aic]}, ranked[:count], names[reference],
-        standard, augmented, [*sample.warnings, *_extremes(sample), *_unstable(values, draws)],
-    )  # fmt: skip
+        model=model.spec.name,
+        first=first,
+        last=last,
+        n=len(sample.rows),
+        lags=sample.lags,
+        candidates=scores,
+        chosen={"bic": ranked[:by_bic], "aic": ranked[:by_aic]},
+        added=ranked[:count],
+        reference=names[reference],
+        standard=standard,
+        augmented=augmented,
+        warnings=[*sample.warnings, *_extremes(sample), *_unstable(values, draws)],
+    )
 
 
 def _column(name: str, names: list[str], role: str) -> int:
@@ -160,11 +169,15 @@ def _independent(sample: Sample) -> list[int]:
 def _scores(sample: Sample, order: list[int]) -> list[CandidateScore]:
     standard, scores = np.array(criteria(sample.stages, [])), []
     for place, each in enumerate(order):
-        alone = criteria(sample.stages, [each])[0] - float(standard[0])
+        alone = criteria(sample.stages, [each]).bic - float(standard[0])
         bic, aic = (criteria(sample.stages, order[: place + 1]) - standard).tolist()
         delays = sample.delays[each]
         delay = {name: delays[sample.stage_of(i)] for i, name in enumerate(sample.spec.names)}
-        scores.append(CandidateScore(sample.candidates[each].name, delay, alone, bic, aic))
+        scores.append(
+            CandidateScore(
+                name=sample.candidates[each].name, delay=delay, bic_alone=alone, bic=bic, aic=aic
+            )
+        )
     return scores
 
 

@@ -1,7 +1,7 @@
 """Find the candidates that a user names: ``SERIES``, ``SERIES:TRANSFORM``, ``SERIES:consensus``."""
 
 from collections.abc import Sequence
-from typing import cast, get_args
+from typing import NamedTuple, cast, get_args
 
 from msgspec.structs import replace
 
@@ -16,8 +16,13 @@ from firstprint.sources import files
 _TRANSFORMS = get_args(Transform)
 
 
-def parse(text: str) -> tuple[str, Transform | None, bool]:
-    """The series, its transform if one is given, and whether its consensus is meant."""
+class CandidateName(NamedTuple):
+    series: str
+    transform: Transform | None
+    is_consensus: bool
+
+
+def parse(text: str) -> CandidateName:
     rest = text.removesuffix(":consensus")
     name, colon, transform = rest.partition(":")
     if not name or (colon and transform not in _TRANSFORMS):
@@ -25,7 +30,11 @@ def parse(text: str) -> tuple[str, Transform | None, bool]:
             f"candidate {quoted(text)} is not valid; write SERIES, SERIES:consensus or "
             f"SERIES:TRANSFORM, where the transforms are {', '.join(_TRANSFORMS)}"
         )
-    return name, cast(Transform, transform) if colon else None, rest != text
+    return CandidateName(
+        series=name,
+        transform=cast(Transform, transform) if colon else None,
+        is_consensus=rest != text,
+    )
 
 
 def is_member(text: str, model: ModelConfig) -> bool:
@@ -98,4 +107,6 @@ def _source(
     series = replace(series, transform=transform or series.transform)
     spec = replace(model.spec, series=(series,))
     feeds = tuple(feed for feed in owner.feeds if feed.series.name == name)
-    return ModelConfig(spec, owner.files, {name: aliases}, feeds, owner.sources)
+    return ModelConfig(
+        spec=spec, files=owner.files, aliases={name: aliases}, feeds=feeds, sources=owner.sources
+    )

@@ -8,6 +8,7 @@ values, the sum is the paper's criterion, whatever their order.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -44,7 +45,12 @@ class Stage:
         return np.asarray(np.linalg.norm(triangle[-size:, -size:], axis=0) / math.sqrt(freedom))
 
 
-def criteria(stages: Sequence[Stage], added: Sequence[int]) -> tuple[float, float]:
+class Criteria(NamedTuple):
+    bic: float
+    aic: float
+
+
+def criteria(stages: Sequence[Stage], added: Sequence[int]) -> Criteria:
     """BIC and AIC of the law of motion with these candidates."""
     periods, fit, feedbacks = len(stages[0].targets), 0.0, 0
     for stage in stages:
@@ -52,7 +58,7 @@ def criteria(stages: Sequence[Stage], added: Sequence[int]) -> tuple[float, floa
         fit += np.log(np.diagonal(stage.triangle(added))[-size:] ** 2 / periods).sum()
         feedbacks += size * sum(stage.offered[each].shape[1] for each in added)
     share = feedbacks / periods
-    return float(fit + math.log(periods) * share), float(fit + 2 * share)
+    return Criteria(bic=float(fit + math.log(periods) * share), aic=float(fit + 2 * share))
 
 
 def best_first(stages: Sequence[Stage], candidates: Sequence[int]) -> list[int]:
