@@ -20,7 +20,7 @@ def check(config):
 )
 @pytest.mark.slow
 def test_examples_fit_the_real_data(example, data, data_dir, tmp_path):
-    shutil.copy(data_dir / data, tmp_path)
+    shutil.copy(data_dir / data, tmp_path / f"simulated_{example}.csv")
     result = check(shutil.copy(EXAMPLES / f"{example}.toml", tmp_path))
     assert (result.exit_code, "fitted by robust" in result.output) == (0, True), result.output
 

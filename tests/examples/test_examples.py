@@ -1,0 +1,161 @@
+"""The README's commands, each example's, and the Python page's snippet, read from those files."""
+
+import os
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import tomllib
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+from firstprint.cli import main
+from tests.providers import KEY, Providers
+from tests.servers import free_port, needs, wait_until
+from tests.service import Daemon
+
+ROOT = Path(__file__).parents[2]
+EXAMPLES = sorted(path.name for path in (ROOT / "examples").glob("*.toml"))
+NEEDS_FRED = "inflation.toml"
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    """A copy of the shipped files to work in, so that a daemon leaves nothing in the real one."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    (tmp_path / "firstprint/demo").mkdir(parents=True)
+    shutil.copy(ROOT / "firstprint/demo/us.csv", tmp_path / "firstprint/demo")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    for variable in ("FRED_API_KEY", "FIRSTPRINT_MQTT", "FIRSTPRINT_REDIS"):
+        monkeypatch.delenv(variable, raising=False)
+    return tmp_path
+
+
+def code_blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def readme_commands(program):
+    lines = "".join(code_blocks("README.md", "sh")).splitlines()
+    commands = [shlex.split(line, comments=True) for line in lines]
+    return [words[1:] for words in commands if words[0] == program]
+
+
+def example_commands(example):
+    text = (ROOT / "examples" / example).read_text()
+    return [shlex.split(line) for line in re.findall(r"^# +firstprint (.*)", text, re.MULTILINE)]
+
+
+def invoke(arguments, env=None):
+    result = CliRunner().invoke(main, arguments, env=env)
+    assert result.exit_code == 0, f"{arguments}: {result.output}"
+    return result.output
+
+
+def watch_until_a_forecast(arguments, env):
+    output = Path("watch.txt")
+    with output.open("w") as file:
+        command = [sys.executable, "-m", "firstprint", *arguments]
+        watcher = subprocess.Popen(command, stdout=file, env=os.environ | env)
+    try:
+        wait_until(lambda: re.search(r"\d{4}-\d\d", output.read_text()), 30, "no forecast shown")
+        watcher.send_signal(signal.SIGINT)
+        assert watcher.wait(10) == 0
+    finally:
+        watcher.kill()
+        watcher.wait()
+
+
+def has_forecasts(daemon):
+    messages = daemon.forecasts()
+    return messages and all(message["forecasts"] for message in messages)
+
+
+def run_in_order(commands):
+    """Run commands as they are written, except that a daemon gets free ports."""
+    assert commands
+    port = free_port()
+    env = {"FIRSTPRINT_MQTT": f"mqtt://127.0.0.1:{port}"}
+    with ExitStack() as running:
+        for arguments in commands:
+            match arguments:
+                case ["run", config, *flags]:
+                    daemon = Daemon(Path(config), None, *flags, "--mqtt-port", port)
+                    running.enter_context(daemon)
+                    running.callback(daemon.stop)
+                    wait_until(lambda daemon=daemon: has_forecasts(daemon), 60, "no forecasts")
+                case ["watch", *_]:
+                    watch_until_a_forecast(arguments, env)
+                case ["forecast", *_]:
+                    assert "90% band" in invoke(arguments)
+                case _:
+                    invoke(arguments, env)
+
+
+def test_the_readmes_commands_run(checkout):
+    run_in_order(readme_commands("firstprint"))
+
+
+@needs("make")
+def test_the_readmes_make_targets_exist():
+    """A dry run: one target is this suite, and tests/demo runs the other's command."""
+    for targets in readme_commands("make"):
+        plan = subprocess.check_output(["make", "--dry-run", *targets], cwd=ROOT, text=True)
+        assert ".venv/bin/" in plan
+
+
+def test_the_readme_shows_the_example_that_it_runs():
+    (shown,) = code_blocks("README.md", "toml")
+    assert tomllib.loads(shown) == tomllib.loads((ROOT / "examples/prices.toml").read_text())
+
+
+def test_the_python_pages_snippet_runs(checkout):
+    (snippet,) = code_blocks("docs/python.md", "python")
+    names = {}
+    exec(snippet, names)
+    before, after = names["model"], names["after"]
+    cell = "pce_prices", "2026-08"
+    move = after.forecasts()["mean"][cell] - before.forecasts()["mean"][cell]
+    assert move > 0
+    assert after.news().sort_index().loc[[cell], "impact"].sum() == pytest.approx(move)
+
+
+@pytest.mark.parametrize("example", [each for each in EXAMPLES if each != NEEDS_FRED])
+def test_an_example_runs_on_shipped_data(example, checkout):
+    assert "fitted by robust" in invoke(["check", f"examples/{example}"])
+    run_in_order(example_commands(example))
+
+
+@pytest.mark.slow
+def test_the_fred_example_runs_with_only_a_key(checkout, monkeypatch):
+    config = checkout / "examples" / NEEDS_FRED
+    text, random = config.read_text(), np.random.default_rng(0)
+    monkeypatch.setenv("FRED_API_KEY", KEY)
+    with Providers() as providers:
+        for series in tomllib.loads(text)["models"]["inflation"]["series"].values():
+            months = pd.date_range("2020-01-01", "2025-12-01", freq="MS")
+            levels = 100 + random.normal(0.2, 0.1, len(months)).cumsum()
+            for month, level in zip(months, levels, strict=True):
+                providers.post(series["fred"], f"{month:%Y-%m-%d}", level, "2026-01-30")
+        assert "[sources]\n" in text
+        config.write_text(text.replace("[sources]\n", providers.table))
+        assert "warning" not in invoke(["check", str(config)])
+        run_in_order(example_commands(NEEDS_FRED))
+
+
+def test_simulated_files_are_the_scripts_and_are_labelled(tmp_path):
+    subprocess.run([sys.executable, ROOT / "examples/simulate.py", tmp_path], check=True)
+    written = {path.name: path.read_text() for path in tmp_path.iterdir()}
+    assert written == {path.name: path.read_text() for path in ROOT.glob("examples/*.csv")}
+    assert all(text.startswith("Simulated") for text in written.values())
+    for example in EXAMPLES:
+        text = (ROOT / "examples" / example).read_text()
+        assert ("SIMULATED" in text) == any(name in text for name in written)
