@@ -34,6 +34,9 @@ PRINTED = {
     (0.2, 0.9, 1.0): ([97.0, 94.7, 94.3, 93.5, 92.0, 87.4], [94.5, 94.8, 92.3, 93.9, 93.9], None),
 }  # fmt: skip
 HARDEST = (0.5, 0.6, 0.01)
+# Table 2's figures in these lines fit σ² = 1 better than the 0.1 that labels them.
+DOUBTFUL_LINES = {"8a": (0.8, 0.3, 0.1), "8b": (0.2, 0.3, 0.1)}
+COLUMNS = [f"R = {r}, P = {p}" if p else f"T = {r}" for r, p in SAMPLES]
 
 
 def draw(design, count, seed, steps=1):
@@ -120,15 +123,29 @@ def report(title, columns, found, which):
     print_table(["θ, ρ, σ²", *columns], rows)
 
 
+def report_doubtful_lines():
+    """Lines 8a and 8b of Table 2, with the printed variance and with 1."""
+    rows = []
+    for line, design in DOUBTFUL_LINES.items():
+        theta, rho, labelled = design
+        printed = PRINTED[design][1]
+        for variance in (labelled, 1.0):
+            jobs = [((theta, rho, variance), sample) for sample in SAMPLES]
+            found = np.array(on_all_cores(coverage, jobs, f"Line {line}"))[:, 1]
+            cells = [f"{ours:.1f} ({his:.1f})" for ours, his in zip(found, printed, strict=True)]
+            rows.append([line, variance, *cells, f"{np.abs(found - printed).max():.1f}"])
+    print_table(["Line of Table 2", "σ²", *COLUMNS, "Largest gap"], rows)
+
+
 def main():
     jobs = [(design, ratio) for design in PRINTED for ratio in RATIOS]
     found = np.reshape(on_all_cores(asymptotic, jobs, "Table 1"), (len(PRINTED), -1))
     report("Table 1", ["In sample", *(f"P/R = {each}" for each in RATIOS[1:])], found, 0)
     jobs = [(design, sample) for design in PRINTED for sample in SAMPLES]
     found = np.reshape(on_all_cores(coverage, jobs, "Tables 2 and 4A"), (len(PRINTED), -1, 2))
-    columns = [f"R = {r}, P = {p}" if p else f"T = {r}" for r, p in SAMPLES]
-    report("Table 2", columns, found[..., 1], 1)
-    report("Table 4A", columns, found[..., 0], 2)
+    report("Table 2", COLUMNS, found[..., 1], 1)
+    report_doubtful_lines()
+    report("Table 4A", COLUMNS, found[..., 0], 2)
     rows = []
     for case in [("fixed", 1), ("rolling", 1), ("recursive", 1), ("rolling", 4), ("recursive", 4)]:
         results = on_all_cores(under_scheme, [(*case, seed) for seed in range(1000)], case[0])

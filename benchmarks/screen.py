@@ -46,11 +46,25 @@ def economy(forcing, hidden, seed):
 
 
 def choose(job):
-    """How many series BIC and AIC add."""
+    """How many series BIC and AIC add: by equations 11 and 12, then with Table 5's penalty.
+
+    For k added series the equations count forcing × k coefficients. The table fits a count of k².
+    """
     forcing, hidden, seed = job
     f, m = np.hsplit(economy(forcing, hidden, seed), 2)
     stage = Stage(f[1:], f[:-1], np.hsplit(m[:-1], forcing))
-    return np.argmin([criteria([stage], range(count)) for count in range(forcing + 1)], axis=0)
+    added, periods = np.arange(forcing + 1), len(stage.targets)
+    by_equations = np.array([criteria([stage], range(count)) for count in added])
+    cost_of_coefficient = np.array([np.log(periods), 2]) / periods
+    by_table = by_equations - np.outer(forcing * added - added**2, cost_of_coefficient)
+    return np.argmin(np.hstack([by_equations, by_table]), axis=0)
+
+
+def gap_in_standard_errors(measured, printed):
+    """Between two shares, each from REPLICATIONS draws, with their pooled variance."""
+    pooled = (measured + printed) / 2
+    error = np.sqrt(2 * pooled * (1 - pooled) / REPLICATIONS)
+    return np.divide(np.abs(measured - printed), error, out=np.zeros_like(error), where=error > 0)
 
 
 def cover(job, draws=DRAWS):
@@ -65,16 +79,26 @@ def cover(job, draws=DRAWS):
     return np.array([(lower <= truth) & (truth <= upper), upper - lower, errors**2])
 
 
-def main():
-    rows = []
+def report_table_5():
+    rows, gaps = [], []
     for (forcing, hidden), printed in CHOICES.items():
         jobs = [(forcing, hidden, seed) for seed in range(REPLICATIONS)]
         added = np.array(on_all_cores(choose, jobs, f"{forcing} forcing, {hidden} hidden"))
-        right, none = (added == hidden).mean(axis=0), (added == 0).mean(axis=0)
-        pairs = (none, right, printed)
+        right = (added == hidden).mean(axis=0).reshape(2, 2)  # by penalty and criterion
+        none = (added[:, :2] == 0).mean(axis=0)
+        gaps.append(gap_in_standard_errors(right, np.array(printed)))
+        pairs = (none, *right, printed)
         rows.append([forcing, hidden, *(f"{bic:.3f}, {aic:.3f}" for bic, aic in pairs)])
-    header = ["None added: BIC, AIC", "Right number", "Printed"]
+    header = ["None added: BIC, AIC", "Right number, n_f·k", "Right number, k²", "Printed"]
     print_table(["Forcing", "Hidden", *header], rows)
+    by_equations, by_table = np.max(gaps, axis=(0, 2))
+    print(
+        f"Largest gap in standard errors: {by_equations:.1f} with n_f·k, {by_table:.1f} with k²\n"
+    )
+
+
+def main():
+    report_table_5()
     for hidden, printed in COVERAGE.items():
         jobs = [(hidden, seed) for seed in range(REPLICATIONS)]
         held, length, square = np.mean(on_all_cores(cover, jobs, f"{hidden} hidden"), axis=0)

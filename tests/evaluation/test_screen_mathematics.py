@@ -118,6 +118,14 @@ def test_table_5_for_one_forcing_variable(hidden):
     assert near((added == hidden).mean(axis=0), paper.CHOICES[1, hidden], 400)
 
 
+@pytest.mark.parametrize("design", [(3, 0), (5, 5)])
+def test_table_5_for_several_forcing_variables_needs_its_own_penalty(design):
+    added = np.array([paper.choose((*design, seed)) for seed in range(200)])
+    by_equations, by_table = (added == design[1]).mean(axis=0).reshape(2, 2)
+    assert near(by_table, paper.CHOICES[design], 200)
+    assert not near(by_equations, paper.CHOICES[design], 200)
+
+
 def test_table_2_for_one_forcing_variable():
     held = np.mean([paper.cover((1, seed), draws=200)[0] for seed in range(200)], axis=0)
     assert near(held, paper.COVERAGE[1], 200)
