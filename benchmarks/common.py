@@ -6,9 +6,19 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(_name, "1")
+
+
+class Measurement(NamedTuple):
+    """A row of the speed table. A figure is in seconds, or is text with its own unit."""
+
+    work: str
+    figure: float | str
+    peer: str | None = None
+    peer_figure: float | str | None = None
 
 
 def data_folder():

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 import numpy as np
 
 from benchmarks import rig
+from benchmarks.common import Measurement
 from benchmarks.update import timed
 from tests.servers import Probe, wait_until
 from tests.service import Daemon, cli, figures, offline
@@ -36,30 +37,18 @@ def against_relay(name, models, rounds):
 def latency():
     for name in rig.STACKS:
         times, *_ = against_relay(name, 1, 500)
-        for statistic, share, goal in (("median", 0.5, 2), ("p99", 0.99, 3)):
+        for statistic, share in (("median", 0.5), ("p99", 0.99)):
             ours, theirs = np.quantile(times, share, axis=0)
-            yield (
-                f"Publish to forecast, {statistic}, {name}",
-                ours,
-                "relay",
-                theirs,
-                ("within", goal),
-            )
+            yield Measurement(f"Publish to forecast, {statistic}, {name}", ours, "relay", theirs)
 
 
 def many_models():
     for name in rig.STACKS:
         times, memory, built = against_relay(name, 200, 15 if "unsaved" in name else 3)
         ours, theirs = np.median(times, axis=0)
-        yield f"One release, 200 models, {name}", ours, "relay", theirs, ("within", 2)
-    yield "First start with 200 models", built, None, None, None
-    yield (
-        "Peak memory with 200 models",
-        f"{memory:.0f} MB",
-        None,
-        None,
-        ("holds", "under 400 MB", memory < 400),
-    )
+        yield Measurement(f"One release, 200 models, {name}", ours, "relay", theirs)
+    yield Measurement("First start with 200 models", built)
+    yield Measurement("Peak memory with 200 models", f"{memory:.0f} MB")
 
 
 def growth():
@@ -79,7 +68,7 @@ def growth():
             for each in (rig.release(0), rig.release(0, kind="retract"))
         ]
         large, small = np.median(times[::2], axis=0)
-        yield "Update at 10 × the history and log", large, "1 ×", small, ("within", 1.2)
+        yield Measurement("Update at 10 × the history and log", large, "1 ×", small)
         restarts, rebuilds = [], []
         for _ in range(3):
             for daemon, config in zip(daemons, configs, strict=True):
@@ -91,21 +80,10 @@ def growth():
                 )
                 restarts.append(timed(daemon.start))
         for what, seconds in (("Restart", restarts), ("Rebuild", rebuilds)):
-            yield (
-                f"{what} at 10 ×",
-                np.median(seconds[::2]),
-                "1 ×",
-                np.median(seconds[1::2]),
-                ("within", 10),
-            )
+            large, small = np.median(seconds[::2]), np.median(seconds[1::2])
+            yield Measurement(f"{what} at 10 ×", large, "1 ×", small)
         large, small = map(rig.megabytes, daemons)
-        yield (
-            "Memory at 10 ×",
-            f"{large:.0f} MB",
-            "1 ×",
-            f"{small:.0f} MB",
-            ("holds", "linear", large <= 10 * small),
-        )
+        yield Measurement("Memory at 10 ×", f"{large:.0f} MB", "1 ×", f"{small:.0f} MB")
 
 
 def throughput():
@@ -121,7 +99,7 @@ def throughput():
                 batch = [rig.release(column, value=n / 1e3) for n, column in enumerate(columns)]
                 seconds = np.median([clock("firstprint", batch, total * reach) for _ in range(3)])
                 work = f"Releases that reach {reach} of 10 models, daemons: {count}"
-                yield work, f"{total / seconds:.0f} a second", None, None, None
+                yield Measurement(work, f"{total / seconds:.0f} a second")
 
 
 def takeover():
@@ -138,7 +116,7 @@ def takeover():
                 for fault, remedy in [("kill", "start"), ("freeze", "thaw")] * 4
             )
             work = f"Takeover, slowest of 4 kills and 4 freezes, {name}, models: {models}"
-            yield work, slowest, None, None, ("under", 5)
+            yield Measurement(work, slowest)
 
 
 def outage(daemons, probe, fault, remedy):

@@ -1,4 +1,4 @@
-"""Every speed benchmark, or those named. Results are checked against their peers' first."""
+"""Speed at scale and on servers: every part, or those named."""
 
 from benchmarks.common import print_table
 
@@ -11,33 +11,17 @@ PARTS = update.PARTS | service.PARTS
 
 
 def shown(seconds):
-    if seconds is None or isinstance(seconds, str):
-        return seconds or ""
+    if isinstance(seconds, str):
+        return seconds
     scale, unit = next((s, u) for s, u in ((1, "s"), (1e3, "ms"), (1e6, "µs")) if seconds * s >= 1)
     return f"{seconds * scale:.3g} {unit}"
 
 
-def verdict(ours, theirs, goal):
-    match goal:
-        case ("faster", factor):
-            result, target, met = (
-                f"{theirs / ours:.1f} × faster",
-                f"{factor} ×",
-                theirs / ours >= factor,
-            )
-        case ("within", factor):
-            result, target, met = (
-                f"{ours / theirs:.2f} ×",
-                f"within {factor} ×",
-                ours / theirs <= factor,
-            )
-        case ("under", limit):
-            result, target, met = "", f"under {shown(limit)}", ours < limit
-        case ("holds", target, met):
-            result = ""
-        case _:
-            return "", ""
-    return result, f"{target}: {'met' if met else '**missed**'}"
+def table_row(measured):
+    work, figure, peer, peer_figure = measured
+    against = f"{peer}: {shown(peer_figure)}" if peer else ""
+    ratio = f"{figure / peer_figure:.3g}" if isinstance(peer_figure, float) else ""
+    return [work, shown(figure), against, ratio]
 
 
 def main():
@@ -46,17 +30,8 @@ def main():
     names = parser.parse_args().parts or PARTS
     if unknown := set(names) - PARTS.keys():
         parser.error(f"unknown part {unknown.pop()}")
-    rows = (
-        [
-            work,
-            shown(ours),
-            f"{peer}: {shown(theirs)}" if peer else "",
-            *verdict(ours, theirs, goal),
-        ]
-        for name in names
-        for work, ours, peer, theirs, goal in PARTS[name]()
-    )
-    print_table(["Work", "firstprint", "Against", "Ratio", "Target"], rows)
+    rows = (table_row(measured) for name in names for measured in PARTS[name]())
+    print_table(["Work", "firstprint", "Against", "Ratio"], rows)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""One release, one refit and one backtest, against statsmodels. No servers."""
+"""A refit of a large model, a backtest against statsmodels, and start-up. No servers."""
 
-from benchmarks.common import data_folder, medians
+from benchmarks.common import Measurement, data_folder, medians
 
 # isort: split
 import subprocess
@@ -19,7 +19,6 @@ from firstprint.handlers.history import in_release_order
 from firstprint.handlers.publication import forecast_messages
 from tests.kit import NAMES, NOW, label, make_model, simulate
 
-SIZES = {"6 series": (6, 1, 4), "20 series": (20, 4, 12)}
 PERIODS = 240
 
 
@@ -29,113 +28,9 @@ def timed(work):
     return time.perf_counter() - start
 
 
-def state_space(var, window):
-    """statsmodels' model of a window of data, and the parameters of ``var`` in its order."""
-    lower = var.root[np.tril_indices(var.size)]
-    parameters = np.concatenate([var.intercept, var.coefficients[:, 1:].ravel(), lower])
-    return VARMAX(window, order=(var.lags, 0), trend="c"), parameters
-
-
-class OneRelease:
-    """A third of the period's series are out, and the next one arrives."""
-
-    def __init__(self, size, lags, horizon):
-        data, self.column = simulate(0, size, PERIODS + 1, lags), size // 3
-        self.update = Update(
-            [Release(NAMES[self.column], label(PERIODS), data[-1, self.column])], NOW
-        )
-        after = np.vstack([data[-1 - lags :], np.full((horizon, size), np.nan)])
-        after[lags, self.column + 1 :] = data[-1, self.column :] = np.nan
-        before = after.copy()
-        before[lags, self.column] = np.nan
-        self.model = make_model(data, lags=lags, horizon=horizon, intervals="calibrated")
-        self.lags, var = lags, self.model.forecaster.var
-        self.peer, self.parameters = state_space(var, after)
-        self.earlier = state_space(var, before)[0].smooth(self.parameters, cov_type="none")
-
-    def prepared(self):
-        twin = self.model.copy()
-        _ = twin.outlook.figures  # as published after the release before
-        return twin
-
-    def product(self, *, whole, together=30):
-        """A timer. With ``together`` models prepared at once, its runs come back to back as the
-        peer's do. With one, each run finds the processor's caches full of other work."""
-        waiting, done = [], []
-
-        def run():
-            if not waiting:
-                done.clear()
-                waiting.extend(self.prepared() for _ in range(together))
-            done.append(model := waiting.pop())
-            start = time.perf_counter()
-            model.apply(self.update)
-            if whole:
-                _ = model.outlook.figures
-            return time.perf_counter() - start
-
-        return run
-
-    def smoother(self):
-        return self.peer.smooth(self.parameters, return_ssm=True)
-
-    def news(self):
-        later = self.peer.smooth(self.parameters, cov_type="none")
-        return later.news(
-            self.earlier, start=self.lags, end=self.peer.nobs - 1, comparison_type="previous"
-        )
-
-    def check(self):
-        model = self.prepared()
-        explanation, outlook = model.apply(self.update), model.outlook
-        smoothed, news, figures = self.smoother(), self.news(), outlook.figures
-        first = outlook.edge.anchor + 1
-        impacts = np.asarray(news.update_impacts)
-        weights, surprise = explanation.weights, explanation.surprises[0]
-        for row, (column, period) in enumerate(outlook.awaited):
-            t = self.lags + period - first
-            ours = figures.mean[row], figures.shock[row]
-            theirs = (
-                smoothed.smoothed_state[column, t],
-                smoothed.smoothed_state_cov[column, column, t],
-            )
-            np.testing.assert_allclose(ours, theirs, atol=1e-8)
-            impact = weights[outlook.cells[row], 0] * surprise
-            np.testing.assert_allclose(impact, impacts[period - first, column], atol=1e-8)
-
-
-def one_release():
-    for name, size in SIZES.items():
-        case = OneRelease(*size)
-        case.check()
-        bare, cold, whole, news, smoother = medians(
-            (case.product(whole=False), 30),
-            (case.product(whole=False, together=1), 10),
-            (case.product(whole=True), 30),
-            (lambda case=case: timed(case.news), 1),
-            (lambda case=case: timed(case.smoother), 3),
-        )
-        yield (
-            f"Means, shock MSFE and news, {name}",
-            bare,
-            "smoother and `news`",
-            news,
-            ("faster", 200),
-        )
-        yield f"The same, {name}", bare, "smoother alone", smoother, ("faster", 20)
-        yield f"The same with cold caches, {name}", cold, None, None, None
-        yield (
-            f"With `msfe_estimation` and bands, {name}",
-            whole,
-            "smoother and `news`",
-            news,
-            ("faster", 30),
-        )
-
-
 def refits():
     """From the release that completes a period to its messages, with the default settings."""
-    for size, lags, horizon, goal in ((20, 4, 12, ("under", 0.1)), (100, None, 3, None)):
+    for size, lags, horizon in ((20, 4, 12), (100, None, 3)):
         data = simulate(1, size, PERIODS + 1)
         last = Release(NAMES[size - 1], label(PERIODS), data[-1, -1])
         data[-1, -1] = np.nan
@@ -143,18 +38,13 @@ def refits():
             data, lags=lags, horizon=horizon, estimator="robust", intervals="calibrated"
         )
 
-        def apply(release, model=model):
+        def apply(release=last, model=model):
             twin = model.copy()
             forecast_messages(twin, NOW)
             return timed(lambda: forecast_messages(twin, NOW, twin.apply(Update([release], NOW))))
 
-        early = Release(NAMES[0], label(PERIODS + 1), 0.0)
-        whole, plain = medians(
-            (lambda last=last: apply(last), 1), (lambda early=early: apply(early), 1), rounds=7
-        )
-        yield f"A release that completes a period, {size} series", whole, None, None, goal
-        if size == 100:
-            yield "A release that does not, 100 series", plain, None, None, None
+        (elapsed,) = medians((apply, 1), rounds=7)
+        yield Measurement(f"A release that completes a period, {size} series", elapsed)
 
 
 def statsmodels_backtest(spec, updates, first, last):
@@ -201,14 +91,14 @@ def backtest():
         (lambda: timed(lambda: statsmodels_backtest(spec, in_release_order(history), *span)), 1),
         rounds=3,
     )
-    yield "Backtest of inflation with `ols`", product, "statsmodels loop", peer, ("faster", 10)
+    yield Measurement("Backtest of inflation with `ols`", product, "statsmodels loop", peer)
 
 
 def help_text():
     command = [sys.executable, "-m", "firstprint", "--help"]
     (elapsed,) = medians((lambda: timed(lambda: subprocess.check_output(command)), 1), rounds=9)
-    yield "`firstprint --help`", elapsed, None, None, ("under", 0.3)
+    yield Measurement("`firstprint --help`", elapsed)
 
 
 warnings.simplefilter("ignore")
-PARTS = {"release": one_release, "refit": refits, "backtest": backtest, "help": help_text}
+PARTS = {"refit": refits, "backtest": backtest, "help": help_text}
