@@ -27,12 +27,14 @@ import redis
 
 from benchmarks.tap import Tap
 from firstprint.config import load_config
-from firstprint.handlers import wire
-from firstprint.handlers.events import Update
-from firstprint.handlers.history import in_release_order
-from firstprint.handlers.model import Model
-from firstprint.handlers.publication import forecast_messages
-from firstprint.handlers.topics import Topics
+from firstprint.handlers.loading import load_history
+from firstprint.handlers.updates import apply_update, record_update
+from firstprint.messages import incoming
+from firstprint.messages.outgoing import forecast_messages
+from firstprint.messages.topics import Topics
+from firstprint.model.events import Update
+from firstprint.model.history import in_release_order
+from firstprint.model.model import Model
 from tests.kit import NAMES, label, simulate
 from tests.servers import Mosquitto, Nats, Probe, Redis, Servers, Valkey, wait_until
 from tests.service import Daemon, figures, model_table, write_project
@@ -115,7 +117,7 @@ class Faults:
 def loaded(config):
     for each in load_config(config).models.values():
         model = Model(each.spec)
-        model.load(in_release_order(each.history()))
+        load_history(model, in_release_order(each.history()))
         yield model
 
 
@@ -124,7 +126,7 @@ def undisturbed(config, messages):
     for model in loaded(config):
         for topic, payload, identifier in messages:
             if identifier:
-                model.apply(wire.decode(Topics(), topic, payload, now, False))
+                apply_update(model, incoming.decode(Topics(), topic, payload, now, False))
         found += json.loads(msgspec.json.encode(forecast_messages(model, now)))
     return found
 
@@ -143,7 +145,7 @@ def log_of(store, last=None):
 def changes_in(config, log):
     """By model, how often each message changes its data."""
     return {
-        model.spec.name: Counter(each.id for each in log if model.absorb(each).changes)
+        model.spec.name: Counter(each.id for each in log if record_update(model.data, each).visible)
         for model in loaded(config)
     }
 

@@ -14,9 +14,10 @@ from statsmodels.tsa.api import VAR, VARMAX
 
 from firstprint.evaluation.replay import replay
 from firstprint.evaluation.scores import score
-from firstprint.handlers.events import Release, Update
-from firstprint.handlers.history import in_release_order
-from firstprint.handlers.publication import forecast_messages
+from firstprint.handlers.updates import apply_update
+from firstprint.messages.outgoing import forecast_messages
+from firstprint.model.events import Release, Update
+from firstprint.model.history import in_release_order
 from tests.kit import NAMES, NOW, label, make_model, simulate
 
 PERIODS = 240
@@ -41,7 +42,9 @@ def refits():
         def apply(release=last, model=model):
             twin = model.copy()
             forecast_messages(twin, NOW)
-            return timed(lambda: forecast_messages(twin, NOW, twin.apply(Update([release], NOW))))
+            return timed(
+                lambda: forecast_messages(twin, NOW, apply_update(twin, Update([release], NOW)))
+            )
 
         (elapsed,) = medians((apply, 1), rounds=7)
         yield Measurement(f"A release that completes a period, {size} series", elapsed)

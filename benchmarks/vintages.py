@@ -16,9 +16,11 @@ import pandas as pd
 from statsmodels.tsa.api import DynamicFactorMQ
 
 from firstprint.config import load_config
-from firstprint.handlers.history import in_release_order
-from firstprint.handlers.model import Model
-from firstprint.handlers.publication import forecast_messages, model_message
+from firstprint.handlers.loading import load_history
+from firstprint.handlers.updates import apply_update
+from firstprint.messages.outgoing import forecast_messages, model_message
+from firstprint.model.history import in_release_order
+from firstprint.model.model import Model
 
 CONFIGURATIONS = ["inflation.toml", "wide.toml"]
 
@@ -48,13 +50,13 @@ def encoded_messages(model, explanation=None):
 def time_firstprint(spec, earlier, vintages):
     """The time of each vintage that changes a value, and how many of them brought a refit."""
     model = Model(spec)
-    model.load(earlier)
+    load_history(model, earlier)
     encoded_messages(model)
     times, refits = [], 0
     for vintage in vintages:
         estimates = model.forecaster.estimates
         with Stopwatch() as watch:
-            explanation = model.apply(vintage)
+            explanation = apply_update(model, vintage)
             encoded_messages(model, explanation)
         assert model.error is None, model.error
         if explanation is not None:

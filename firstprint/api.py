@@ -15,13 +15,15 @@ from firstprint.config import parse_config
 from firstprint.errors import FitError, InputError
 from firstprint.evaluation.exact import check_msfe
 from firstprint.forecasting.transforms import Transform
-from firstprint.handlers import model as handlers
-from firstprint.handlers.events import Kind, Release, Update
-from firstprint.handlers.history import in_release_order
-from firstprint.handlers.messages import ForecastMessage
-from firstprint.handlers.publication import forecast_messages
-from firstprint.handlers.spec import Estimator, IntervalMethod
-from firstprint.handlers.validation import Gate
+from firstprint.handlers.loading import load_history
+from firstprint.handlers.updates import apply_update
+from firstprint.handlers.validation import Validator
+from firstprint.messages.outgoing import forecast_messages
+from firstprint.messages.types import ForecastMessage
+from firstprint.model.events import Kind, Release, Update
+from firstprint.model.history import in_release_order
+from firstprint.model.model import Model as ModelState
+from firstprint.model.spec import Estimator, IntervalMethod
 from firstprint.sources.frames import frame_releases, frequency_of, period_label
 
 _BLAS = ThreadpoolController()
@@ -74,22 +76,26 @@ def fit(
     history = frame_releases(data, spec)
     if consensus is not None:
         history += frame_releases(consensus, spec, "consensus")
-    state, gate = handlers.Model(spec), Gate([spec])
-    gate.note(history)
+    state, validator = ModelState(spec), Validator([spec])
+    validator.note(history)
     with _BLAS.limit(limits=1):
-        state.load(in_release_order(history), with_record=False)
-    return Model(state, gate)
+        load_history(state, in_release_order(history), with_record=False)
+    return Model(state, validator)
 
 
 class Model:
     """A fitted model, from ``fit``. It never changes: ``release`` returns a new one."""
 
     def __init__(
-        self, state: handlers.Model, gate: Gate, messages: list[ForecastMessage] | None = None
+        self, state: ModelState, validator: Validator, messages: list[ForecastMessage] | None = None
     ) -> None:
-        if state.outlook is None:
+        if state.forecasts is None:
             raise FitError(state.error)
-        self._state, self._gate, self._var = state, gate, state.outlook.edge.forecaster.var
+        self._state, self._validator, self._var = (
+            state,
+            validator,
+            state.forecasts.edge.forecaster.var,
+        )
         self._messages = messages or forecast_messages(state, datetime.now(UTC))
 
     def __repr__(self) -> str:
@@ -107,13 +113,13 @@ class Model:
             raise InputError("kind must be actual, consensus, cancel or retract")
         label = period_label(period, self._state.spec.frequency)
         releases = [Release(series, label, None if value is None else float(value), None, kind)]
-        now, gate = datetime.now(UTC), self._gate.copy()
-        gate.check(releases, now)
-        gate.note(releases)
+        now, validator = datetime.now(UTC), self._validator.copy()
+        validator.check(releases, now)
+        validator.note(releases)
         with _BLAS.limit(limits=1):
             state = self._state.copy()
-            explanation = state.apply(Update(releases))
-            return Model(state, gate, forecast_messages(state, now, explanation))
+            explanation = apply_update(state, Update(releases))
+            return Model(state, validator, forecast_messages(state, now, explanation))
 
     def forecasts(self) -> pd.DataFrame:
         """A row for each awaited series and period. Only ``level`` is in published units."""

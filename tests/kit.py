@@ -6,10 +6,12 @@ from datetime import UTC, datetime
 import numpy as np
 
 from firstprint.calendars.periods import Frequency
-from firstprint.handlers.events import Release, Update
-from firstprint.handlers.model import Model
-from firstprint.handlers.publication import forecast_messages
-from firstprint.handlers.spec import ModelSpec, SeriesSpec
+from firstprint.handlers.loading import load_history
+from firstprint.handlers.updates import apply_update
+from firstprint.messages.outgoing import forecast_messages
+from firstprint.model.events import Release, Update
+from firstprint.model.model import Model
+from firstprint.model.spec import ModelSpec, SeriesSpec
 
 MONTHLY = Frequency("monthly")
 START = MONTHLY.parse("2000-01")
@@ -58,7 +60,7 @@ def releases_of(published, kind="actual"):
 
 def make_model(published, transforms=None, **settings):
     model = Model(make_spec(transforms or published.shape[1], **settings))
-    model.load([Update(releases_of(published))])
+    load_history(model, [Update(releases_of(published))])
     return model
 
 
@@ -69,7 +71,7 @@ def forecasts(model, explanation=None):
 
 
 def send(model, *releases):
-    return forecasts(model, model.apply(Update(list(releases), NOW)))
+    return forecasts(model, apply_update(model, Update(list(releases), NOW)))
 
 
 def write_wide(path, published):

@@ -15,12 +15,13 @@ import pytest
 
 from firstprint.config import load_config
 from firstprint.errors import InputError
-from firstprint.handlers import wire
-from firstprint.handlers.agenda import calendar_message
-from firstprint.handlers.facts import Facts
-from firstprint.handlers.publication import forecast_messages, model_message
-from firstprint.handlers.topics import Topics
-from firstprint.handlers.validation import Gate
+from firstprint.handlers.updates import apply_update
+from firstprint.handlers.validation import Validator
+from firstprint.messages import incoming
+from firstprint.messages.calendar import calendar_message
+from firstprint.messages.outgoing import forecast_messages, model_message
+from firstprint.messages.topics import Topics
+from firstprint.model.data import ModelData
 from firstprint.sources import files
 from firstprint.state import archive
 from tests.kit import NOW, make_model, make_spec, publish_as, releases_of, simulate
@@ -70,19 +71,19 @@ def survives(read, *seeds):
 def test_releases_and_what_the_accepted_ones_do_to_a_model(estimator):
     transforms = ["log_diff", "none", "diff"]
     published = publish_as(simulate(0, periods=40), transforms)
-    base, gate = (
+    base, validator = (
         make_model(published, transforms, estimator=estimator, use_consensus=True),
-        Gate([make_spec(transforms)]),
+        Validator([make_spec(transforms)]),
     )
-    gate.note(releases_of(published))
+    validator.note(releases_of(published))
 
     def read(raw):
-        wire.sender_id(raw)
-        msgspec.json.encode(wire.rejection("t", "reason", raw, NOW))
-        update = wire.decode(Topics(), Topics().batch, raw, NOW, False)
-        gate.check(update.releases, NOW)
+        incoming.sender_id(raw)
+        msgspec.json.encode(incoming.rejection("t", "reason", raw, NOW))
+        update = incoming.decode(Topics(), Topics().batch, raw, NOW, False)
+        validator.check(update.releases, NOW)
         model = base.copy()
-        messages = forecast_messages(model, NOW, model.apply(update))
+        messages = forecast_messages(model, NOW, apply_update(model, update))
         for message in (*messages, model_message(model, NOW)):
             msgspec.json.decode(msgspec.json.encode(message), type=type(message))
 
@@ -211,7 +212,7 @@ def test_calendars_and_configurations(tmp_path, name, seed):
         (tmp_path / name).write_bytes(raw)
         for spec in load_config(tmp_path / "config.toml").specs:
             for column in range(len(spec.series)):
-                calendar_message(Facts(spec), column, NOW)
+                calendar_message(ModelData(spec), column, NOW)
 
     survives(read, seed)
 

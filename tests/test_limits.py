@@ -6,9 +6,10 @@ import pytest
 from firstprint import limits
 from firstprint.config import parse_config
 from firstprint.errors import InputError
-from firstprint.handlers import wire
-from firstprint.handlers.events import Release, Update
-from firstprint.handlers.topics import Topics
+from firstprint.handlers.updates import apply_update
+from firstprint.messages import incoming
+from firstprint.messages.topics import Topics
+from firstprint.model.events import Release, Update
 from firstprint.sources import files
 from tests.kit import NOW, label, make_model, send, simulate
 
@@ -39,7 +40,7 @@ def test_a_model_past_a_limit(tmp_path, size, settings, limit):
 )
 def test_a_message_past_a_limit(topic, payload, limit):
     with pytest.raises(InputError, match=str(limit)):
-        wire.decode(Topics(), f"firstprint/{topic}", payload, NOW, False)
+        incoming.decode(Topics(), f"firstprint/{topic}", payload, NOW, False)
 
 
 def test_a_file_past_the_limit(tmp_path):
@@ -58,15 +59,13 @@ def test_a_series_that_stops_for_good_leaves_the_work_bounded(estimator):
         model = make_model(data, estimator=estimator)
         found = send(model, Release("b", label(periods), 0.5))
         assert ("c", label(periods)) in found
-        sizes.append((len(found), model.outlook.edge.stack.length))
+        sizes.append((len(found), model.forecasts.edge.stack.length))
     assert sizes[0] == sizes[1]
 
 
 def test_a_flood_of_revisions_leaves_the_model_no_larger():
     model, sizes = make_model(simulate(0)), []
     for value in range(200):
-        model.apply(Update([Release("a", label(120), float(value), NOW)], NOW))
-        sizes.append(
-            len(model.cells[0][model.panel.frontier].superseded) + len(model.outlook.steps)
-        )
+        apply_update(model, Update([Release("a", label(120), float(value), NOW)], NOW))
+        sizes.append(len(model.data.vintages[0][model.data.panel.frontier].superseded))
     assert sizes[50] == sizes[-1]

@@ -10,10 +10,11 @@ from firstprint.cli import display
 from firstprint.cli.options import config_argument, json_option, model_option, print_json
 from firstprint.config import ModelConfig, load_config
 from firstprint.errors import InputError, quoted
-from firstprint.handlers.agenda import scheduled
-from firstprint.handlers.facts import Facts
-from firstprint.handlers.history import in_release_order
-from firstprint.handlers.messages import Scheduled
+from firstprint.handlers.updates import record_update
+from firstprint.messages.calendar import scheduled
+from firstprint.messages.types import Scheduled
+from firstprint.model.data import ModelData
+from firstprint.model.history import in_release_order
 
 _STYLES = {"overdue": "red", "due": "yellow", "released": "dim", "cancelled": "dim strike"}
 
@@ -65,14 +66,14 @@ def command(
 
 
 def _entries(model: ModelConfig, start: date, stop: date, now: datetime) -> list[Scheduled]:
-    facts = Facts(model.scheduled())
-    if all(schedule.is_empty for schedule in facts.schedules):
+    data = ModelData(model.scheduled())
+    if all(schedule.is_empty for schedule in data.schedules):
         return []
     for update in in_release_order(model.history_if_any()):
-        facts.absorb(update)
+        record_update(data, update)
     return [
-        scheduled(facts, column, period, now)
-        for column, schedule in enumerate(facts.schedules)
+        scheduled(data, column, period, now)
+        for column, schedule in enumerate(data.schedules)
         for period, _ in schedule.between(start, stop)
     ]
 

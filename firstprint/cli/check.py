@@ -11,9 +11,10 @@ from firstprint.cli import display
 from firstprint.cli.options import config_argument, json_option, model_option, print_json
 from firstprint.config import ModelConfig, load_config
 from firstprint.errors import InputError
-from firstprint.handlers.agenda import calendar_message
-from firstprint.handlers.history import in_release_order
-from firstprint.handlers.model import Model
+from firstprint.handlers.loading import load_history
+from firstprint.messages.calendar import calendar_message
+from firstprint.model.history import in_release_order
+from firstprint.model.model import Model
 
 
 class Finding(Struct):
@@ -58,17 +59,17 @@ def _check(config: ModelConfig) -> list[Finding]:
     for problem in {config.sources.lacks_key(feed.provider) for feed in config.feeds} - {None}:
         say("warning", f"{problem} before `run`")
     model, now = Model(spec), datetime.now(UTC)
-    model.load(in_release_order(history), with_record=False)
+    load_history(model, in_release_order(history), with_record=False)
     feeds = {feed.series.name: feed for feed in config.feeds}
     for column, name in enumerate(spec.names):
-        periods = [p for p, cell in model.cells[column].items() if cell.value is not None]
+        periods = [p for p, cell in model.data.vintages[column].items() if cell.value is not None]
         parts = [f"from {feeds[name].provider.upper()} {feeds[name].id}"] if name in feeds else []
         if periods:
             span = map(spec.frequency.label, (min(periods), max(periods)))
             parts.append(f"{len(periods)} values, {' to '.join(span)}")
         late = False
-        if not model.facts.schedules[column].is_empty:
-            coming = calendar_message(model.facts, column, now)
+        if not model.data.schedules[column].is_empty:
+            coming = calendar_message(model.data, column, now)
             late = coming.status == "overdue" and name not in feeds
             if coming.due_at is not None and (periods or coming.status == "upcoming"):
                 state = "was due" if late else "is due"

@@ -18,8 +18,8 @@ from firstprint.daemon.broker import Connection, Incoming
 from firstprint.daemon.client import connect_client, send
 from firstprint.daemon.service import Addresses, Settings, serve
 from firstprint.demo.script import Report, prepare
-from firstprint.handlers.messages import Forecast, ForecastMessage
-from firstprint.handlers.topics import Topics
+from firstprint.messages.topics import Topics
+from firstprint.messages.types import Forecast, ForecastMessage
 
 _INTRODUCTION = """\
 Replaying US releases from {first} to {last} through an MQTT broker, the daemon and Redis.

@@ -8,7 +8,7 @@ from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
-from firstprint.handlers.messages import Forecast, ForecastMessage
+from firstprint.messages.types import Forecast, ForecastMessage
 from firstprint.rounding import figure
 
 

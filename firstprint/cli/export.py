@@ -11,7 +11,7 @@ import click
 from firstprint.cli.options import topics_option
 from firstprint.cli.storage import opened, store_options
 from firstprint.errors import InputError
-from firstprint.handlers.topics import Topics
+from firstprint.messages.topics import Topics
 from firstprint.state.archive import Archive
 
 

@@ -9,12 +9,14 @@ from firstprint.cli.display import console, forecast_table
 from firstprint.cli.options import config_argument, json_option, model_option, print_json
 from firstprint.config import load_config
 from firstprint.errors import FitError, InputError
-from firstprint.handlers.history import in_release_order
-from firstprint.handlers.messages import ForecastMessage
-from firstprint.handlers.model import Model
-from firstprint.handlers.publication import forecast_messages
-from firstprint.handlers.supposing import as_update, parse_given
-from firstprint.handlers.validation import Gate
+from firstprint.handlers.loading import load_history
+from firstprint.handlers.updates import apply_update
+from firstprint.handlers.validation import Validator
+from firstprint.messages.outgoing import forecast_messages
+from firstprint.messages.types import ForecastMessage
+from firstprint.messages.what_if import as_update, parse_given
+from firstprint.model.history import in_release_order
+from firstprint.model.model import Model
 
 
 @click.command()
@@ -32,20 +34,20 @@ def command(config: Path, given: tuple[str, ...], model: str | None, as_json: bo
     chosen = load_config(config).select(model)
     now = datetime.now(UTC)
     histories = [each.history() for each in chosen]
-    gate = Gate(each.spec for each in chosen)
+    validator = Validator(each.spec for each in chosen)
     for history in histories:
-        gate.note(history)
+        validator.note(history)
     try:
         supposed = [parse_given(text) for text in given]
-        gate.check(supposed, now)
+        validator.check(supposed, now)
     except InputError as error:
         raise InputError(f"--given: {error}") from None
     messages: list[ForecastMessage] = []
     failures = []
     for each, history in zip(chosen, histories, strict=True):
         state = Model(each.scheduled())
-        state.load(in_release_order(history), with_record=as_json)
-        explanation = state.apply(as_update(supposed))
+        load_history(state, in_release_order(history), with_record=as_json)
+        explanation = apply_update(state, as_update(supposed))
         if state.error is None:
             messages += forecast_messages(state, now, explanation)
             for warning in state.warnings:

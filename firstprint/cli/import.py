@@ -8,7 +8,7 @@ import click
 from firstprint.cli.options import topics_option
 from firstprint.cli.storage import opened, require_no_daemon, store_options
 from firstprint.errors import InputError
-from firstprint.handlers.topics import Topics
+from firstprint.messages.topics import Topics
 from firstprint.state.archive import Archive, verify
 
 

@@ -9,8 +9,9 @@ from firstprint.cli.options import config_argument, json_option, model_option, p
 from firstprint.config import ModelConfig, load_config
 from firstprint.evaluation.exact import MsfeCheck, check_msfe
 from firstprint.evaluation.tables import Table
-from firstprint.handlers.history import in_release_order
-from firstprint.handlers.model import Model
+from firstprint.handlers.loading import load_history
+from firstprint.model.history import in_release_order
+from firstprint.model.model import Model
 from firstprint.rounding import figure
 
 
@@ -25,7 +26,7 @@ def command(config: Path, replications: int, seed: int, model: str | None, as_js
 
     def run(each: ModelConfig) -> list[MsfeCheck]:
         state = Model(each.spec)
-        state.load(in_release_order(each.history()), with_record=False)
+        load_history(state, in_release_order(each.history()), with_record=False)
         bar = reporting.progress(f"Simulating {each.spec.name}", replications)
         return check_msfe(state, replications, seed, bar)
 

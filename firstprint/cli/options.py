@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 import click
 import msgspec
 
-from firstprint.handlers.topics import DEFAULT_PREFIX, Topics, check_prefix
+from firstprint.messages.topics import DEFAULT_PREFIX, Topics, check_prefix
 
 if TYPE_CHECKING:
     from firstprint.config import Config

@@ -18,11 +18,11 @@ from firstprint.cli.options import (
 )
 from firstprint.daemon.client import connect_client, send
 from firstprint.errors import InputError, quoted, suggestion
-from firstprint.handlers.events import Kind, parse_time
-from firstprint.handlers.history import in_release_order
-from firstprint.handlers.messages import Result
-from firstprint.handlers.topics import Topics
-from firstprint.handlers.wire import ReleaseMessage
+from firstprint.messages.incoming import ReleaseMessage
+from firstprint.messages.topics import Topics
+from firstprint.messages.types import Result
+from firstprint.model.events import Kind, parse_time
+from firstprint.model.history import in_release_order
 
 _BATCH = 20_000  # releases, which stay within the limit on a batch's bytes
 _NOT_APPLIED = {

@@ -4,17 +4,17 @@ import click
 import msgspec
 
 from firstprint.cli.options import print_json
-from firstprint.handlers import messages
-from firstprint.handlers.wire import ReleaseMessage
+from firstprint.messages import types
+from firstprint.messages.incoming import ReleaseMessage
 
 TYPES = {
     "release": ReleaseMessage,
-    "forecast": messages.ForecastMessage,
-    "model": messages.ModelMessage,
-    "calendar": messages.CalendarMessage,
-    "receipt": messages.Receipt,
-    "rejection": messages.Rejection,
-    "status": messages.Status,
+    "forecast": types.ForecastMessage,
+    "model": types.ModelMessage,
+    "calendar": types.CalendarMessage,
+    "receipt": types.Receipt,
+    "rejection": types.Rejection,
+    "status": types.Status,
 }
 
 

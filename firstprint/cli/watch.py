@@ -10,8 +10,8 @@ from firstprint.cli import display
 from firstprint.cli.options import broker_option, model_option, topics_option
 from firstprint.daemon.broker import BrokerError, Incoming
 from firstprint.daemon.client import connect_client
-from firstprint.handlers.messages import ForecastMessage, Rejection, Status
-from firstprint.handlers.topics import Topics, check_name
+from firstprint.messages.topics import Topics, check_name
+from firstprint.messages.types import ForecastMessage, Rejection, Status
 
 
 @click.command()

@@ -11,7 +11,7 @@ from firstprint.config.loaded import Config, ModelConfig
 from firstprint.config.models import read_models
 from firstprint.config.tables import read_table
 from firstprint.errors import InputError
-from firstprint.handlers.topics import DEFAULT_PREFIX, check_prefix
+from firstprint.messages.topics import DEFAULT_PREFIX, check_prefix
 from firstprint.sources.settings import Sources
 
 __all__ = ["Config", "ModelConfig", "load_config", "parse_config"]

@@ -13,7 +13,7 @@ from firstprint.calendars.rules import BUILT_IN, Calendar, Roll, Rule
 from firstprint.calendars.schedule import Override
 from firstprint.config.tables import read_moment, read_table, read_time
 from firstprint.errors import InputError, quoted, suggestion
-from firstprint.handlers.topics import check_name
+from firstprint.messages.topics import check_name
 
 _ANY_RULE = {"rule", "time", "timezone", "grace_minutes"}
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from firstprint.errors import InputError, quoted, suggestion
-from firstprint.handlers.events import Release
-from firstprint.handlers.spec import ModelSpec
+from firstprint.model.events import Release
+from firstprint.model.spec import ModelSpec
 from firstprint.sources import files
 from firstprint.sources.files import DataFile
 from firstprint.sources.settings import Feed, Sources

@@ -16,8 +16,8 @@ from firstprint.config.loaded import ModelConfig, SeriesLabel
 from firstprint.config.tables import read_table
 from firstprint.errors import InputError
 from firstprint.forecasting.transforms import Transform
-from firstprint.handlers.spec import Estimator, IntervalMethod, ModelSpec, SeriesSpec
-from firstprint.handlers.topics import check_name
+from firstprint.messages.topics import check_name
+from firstprint.model.spec import Estimator, IntervalMethod, ModelSpec, SeriesSpec
 from firstprint.sources.files import DataFile, first_weekday
 from firstprint.sources.settings import Feed, Sources
 

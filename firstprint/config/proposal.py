@@ -12,8 +12,8 @@ from firstprint import limits
 from firstprint.calendars.periods import Frequency
 from firstprint.errors import InputError, quoted
 from firstprint.forecasting.transforms import Transform
-from firstprint.handlers.history import in_release_order
-from firstprint.handlers.spec import SeriesSpec
+from firstprint.model.history import in_release_order
+from firstprint.model.spec import SeriesSpec
 from firstprint.sources.files import DataFile, each_series
 from firstprint.sources.files.numbers import figure
 from firstprint.sources.files.series import FileSeries

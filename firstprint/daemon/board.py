@@ -6,7 +6,7 @@ import msgspec
 
 from firstprint.caching import lazy
 from firstprint.daemon.metrics import Metrics
-from firstprint.handlers.messages import Forecast, ForecastMessage, ModelMessage, TrackRecord
+from firstprint.messages.types import Forecast, ForecastMessage, ModelMessage, TrackRecord
 from firstprint.state.log import Position
 
 

@@ -10,9 +10,9 @@ from msgspec.structs import replace
 
 from firstprint.daemon.broker import BrokerAddress, Connection, Incoming, connect
 from firstprint.errors import InputError, ServiceError
-from firstprint.handlers.messages import Receipt, Result
-from firstprint.handlers.topics import Topics
-from firstprint.handlers.wire import ReleaseMessage
+from firstprint.messages.incoming import ReleaseMessage
+from firstprint.messages.topics import Topics
+from firstprint.messages.types import Receipt, Result
 
 
 def connect_client(url: str) -> AbstractAsyncContextManager[Connection]:

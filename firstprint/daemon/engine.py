@@ -20,10 +20,10 @@ from firstprint.daemon.metrics import Metrics
 from firstprint.daemon.publisher import Publisher
 from firstprint.daemon.roster import Roster
 from firstprint.daemon.served import Served
-from firstprint.handlers.events import Update
-from firstprint.handlers.facts import Delta
-from firstprint.handlers.messages import Receipt, Result
-from firstprint.handlers.topics import Topics
+from firstprint.messages.topics import Topics
+from firstprint.messages.types import Receipt, Result
+from firstprint.model.data import DataChange
+from firstprint.model.events import Update
 from firstprint.state.connection import FAILURES
 from firstprint.state.leases import INTAKE
 from firstprint.state.log import Entry, Log, Position
@@ -191,34 +191,34 @@ class Engine:
             await self._roster.rebuild(self._concerned(entry), entry.position)
             self._position = entry.position
             return
-        deltas: dict[Served, Delta] = {}
+        changes: dict[Served, DataChange] = {}
         slow, turn = [], started
         for served in self._concerned(entry):
             if len(update.releases) > _INLINE_RELEASES:
-                delta = deltas[served] = await asyncio.to_thread(served.absorb, update)
+                change = changes[served] = await asyncio.to_thread(served.record, update)
             else:
-                delta = deltas[served] = served.absorb(update)
+                change = changes[served] = served.record(update)
             served.position = entry.position
-            if delta.changes and _is_slow(served, delta):
+            if change.visible and _is_slow(served, change):
                 slow.append(served)  # quick updates never wait for another model's refit
-            elif delta.changes:
-                served.advance(delta, issued_at)
+            elif change.visible:
+                served.advance(change, issued_at)
                 self._roster.publish(served)
             if time.perf_counter() - turn > _TURN:
                 await asyncio.sleep(0)
                 turn = time.perf_counter()
-        for served in sorted(slow, key=lambda each: deltas[each].refit):
-            refit = deltas[served].refit or served.model.forecaster is None
-            await asyncio.to_thread(served.advance, deltas[served], issued_at)
+        for served in sorted(slow, key=lambda each: changes[each].refit):
+            refit = changes[served].refit or served.model.forecaster is None
+            await asyncio.to_thread(served.advance, changes[served], issued_at)
             if refit:
                 outcome = "fitted" if served.model.error is None else "failed"
                 self._metrics.refits.labels(served.name, outcome).inc()
             self._roster.publish(served)
         self._publisher.push()
         self._position = entry.position
-        if deltas:
+        if changes:
             self._metrics.update_duration.observe(time.perf_counter() - started)
-            self._report(update, deltas)
+            self._report(update, changes)
         await asyncio.sleep(0)
         await self._publisher.keep_pace()
 
@@ -228,9 +228,9 @@ class Engine:
         models = filter(None, map(self._roster.served.get, names))
         return [served for served in models if served.position.number < entry.position.number]
 
-    def _report(self, update: Update, deltas: Mapping[Served, Delta]) -> None:
+    def _report(self, update: Update, changes: Mapping[Served, DataChange]) -> None:
         """Count and answer each release once, by its outcome in the first model that uses it."""
-        results, outcomes = [], {served.name: delta.outcomes for served, delta in deltas.items()}
+        results, outcomes = [], {served.name: change.outcomes for served, change in changes.items()}
         for index, release in enumerate(update.releases):
             users = self._users.get(release.series)
             if users and users[0] in outcomes:
@@ -257,10 +257,10 @@ class Engine:
         self._unsaved_since = None
 
 
-def _is_slow(served: Served, delta: Delta) -> bool:
+def _is_slow(served: Served, change: DataChange) -> bool:
     model = served.model
     return (
-        delta.refit
+        change.refit
         or model.forecaster is None
         or model.size > _INLINE_SERIES
         or model.spec.intervals == "bootstrap"

@@ -19,11 +19,11 @@ from firstprint.daemon.membership import Membership
 from firstprint.daemon.metrics import Metrics
 from firstprint.daemon.publisher import Publisher
 from firstprint.errors import InputError
-from firstprint.handlers import wire
-from firstprint.handlers.events import Update
-from firstprint.handlers.messages import Receipt
-from firstprint.handlers.topics import Topics
-from firstprint.handlers.validation import Gate
+from firstprint.handlers.validation import Validator
+from firstprint.messages import incoming
+from firstprint.messages.topics import Topics
+from firstprint.messages.types import Receipt
+from firstprint.model.events import Update
 from firstprint.state.connection import FAILURES
 from firstprint.state.leases import INTAKE
 from firstprint.state.log import Entry, Log, new_token
@@ -39,7 +39,7 @@ class Intake:
         self,
         address: BrokerAddress,
         topics: Topics,
-        gate: Gate,
+        validator: Validator,
         log: Log,
         log_link: Link,
         membership: Membership,
@@ -52,7 +52,7 @@ class Intake:
         self._lease = membership.assigned[INTAKE]
         self.link = Link("subscriber", str(address))
         self.log_link = log_link
-        self._address, self._topics, self._gate, self._log = address, topics, gate, log
+        self._address, self._topics, self._validator, self._log = address, topics, validator, log
         self._publisher, self._metrics, self._on_entry = publisher, metrics, on_entry
         # The last logged delivery under each packet identifier.
         self._deliveries: dict[str, str] = {}
@@ -107,7 +107,7 @@ class Intake:
         accepted = []
         for release in update.releases:
             try:
-                self._gate.check_alone(release, self._clock())
+                self._validator.check_alone(release, self._clock())
                 accepted.append(release)
             except InputError as error:
                 self._reject(source, msgspec.json.encode(release), str(error))
@@ -118,7 +118,7 @@ class Intake:
         while True:
             try:
                 for key, span in (await self._log.spans()).items():
-                    self._gate.widen(key, span)
+                    self._validator.widen(key, span)
                 for delivery in await self._log.recent_deliveries(_RECENT_DELIVERIES):
                     self._deliveries[delivery.partition(":")[0]] = delivery
                 return self.log_link.up()
@@ -148,8 +148,10 @@ class Intake:
 
     def _admit(self, message: Incoming) -> Update:
         now = self._clock()
-        update = wire.decode(self._topics, message.topic, message.payload, now, message.retained)
-        self._gate.check(update.releases, now)
+        update = incoming.decode(
+            self._topics, message.topic, message.payload, now, message.retained
+        )
+        self._validator.check(update.releases, now)
         return update
 
     def _is_echo(self, update: Update, delivery: str) -> bool:
@@ -159,7 +161,7 @@ class Intake:
         return update.id is None and all(seen == digest and at > since for seen, at in latest)
 
     async def _append(self, update: Update, delivery: str) -> None:
-        token, spans = new_token(), self._gate.note(update.releases)
+        token, spans = new_token(), self._validator.note(update.releases)
         async with self._appending:  # a retry must still find its own entry at the head
             while True:
                 try:
@@ -172,11 +174,11 @@ class Intake:
                     await self.log_link.down(error)
 
     def _reject(self, topic: str, payload: bytes, reason: str) -> None:
-        rejection = wire.rejection(topic, reason, payload, self._clock())
+        rejection = incoming.rejection(topic, reason, payload, self._clock())
         self._metrics.releases["rejected"].inc()
         _log.warning("rejected", extra={"topic": rejection.topic, "reason": rejection.reason})
         self._rejections.append(msgspec.json.encode(rejection))
         self._publisher.send(self._topics.rejected, self._rejections[-1])
-        if (sender := wire.sender_id(payload)) is not None:
+        if (sender := incoming.sender_id(payload)) is not None:
             receipt = Receipt(sender, [], rejection.reason)
             self._publisher.send(self._topics.receipts, msgspec.json.encode(receipt))

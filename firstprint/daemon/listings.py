@@ -13,8 +13,8 @@ from firstprint.calendars.rules import Calendar
 from firstprint.daemon.metrics import SourceHealth
 from firstprint.daemon.poller import Submit
 from firstprint.errors import InputError
-from firstprint.handlers.events import Release, Update
-from firstprint.handlers.spec import ModelSpec
+from firstprint.model.events import Release, Update
+from firstprint.model.spec import ModelSpec
 from firstprint.sources.fetching import download_calendar
 from firstprint.sources.web import ProviderError
 from firstprint.state.connection import FAILURES

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 
 from firstprint.daemon.board import Issue
 from firstprint.daemon.served import Served
-from firstprint.handlers.events import Update
-from firstprint.handlers.spec import ModelSpec
+from firstprint.model.events import Update
+from firstprint.model.spec import ModelSpec
 from firstprint.state import codec
 from firstprint.state.log import Log, Position
 from firstprint.state.snapshots import Snapshots

@@ -6,7 +6,7 @@ from typing import get_args
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily, Metric
 
-from firstprint.handlers.messages import Outcome
+from firstprint.model.events import Outcome
 
 Samples = Callable[[], Iterable[tuple[tuple[str, ...], float]]]
 

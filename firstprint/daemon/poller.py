@@ -10,8 +10,8 @@ import aiohttp
 
 from firstprint.daemon.metrics import SourceHealth
 from firstprint.errors import InputError
-from firstprint.handlers.events import Update
-from firstprint.handlers.messages import CalendarMessage
+from firstprint.messages.types import CalendarMessage
+from firstprint.model.events import Update
 from firstprint.sources.changes import Known
 from firstprint.sources.polling import Watch, batches, ready
 from firstprint.sources.providers import provider

@@ -12,8 +12,8 @@ import msgspec
 
 from firstprint.daemon.broker import BrokerAddress, BrokerError, Connection, connect
 from firstprint.daemon.membership import Membership
-from firstprint.handlers.messages import Status
-from firstprint.handlers.topics import Topics
+from firstprint.messages.topics import Topics
+from firstprint.messages.types import Status
 
 _ONLINE, _OFFLINE = msgspec.json.encode(Status("online")), msgspec.json.encode(Status("offline"))
 _LOOK = 0.05

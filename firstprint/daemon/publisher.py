@@ -12,7 +12,7 @@ from contextlib import suppress
 from firstprint.daemon.broker import BrokerAddress, BrokerError, Connection, connect
 from firstprint.daemon.link import Link
 from firstprint.daemon.membership import Membership
-from firstprint.handlers.topics import Topics
+from firstprint.messages.topics import Topics
 
 _BACKLOG = 10_000
 

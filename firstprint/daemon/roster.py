@@ -11,8 +11,8 @@ from firstprint.daemon.membership import Membership
 from firstprint.daemon.publisher import Publisher
 from firstprint.daemon.served import Served
 from firstprint.daemon.timekeeper import Timekeeper
-from firstprint.handlers.spec import ModelSpec
-from firstprint.handlers.topics import Topics
+from firstprint.messages.topics import Topics
+from firstprint.model.spec import ModelSpec
 from firstprint.state.log import Log, Position
 from firstprint.state.snapshots import Snapshots
 
@@ -100,7 +100,7 @@ class Roster:
         for topic, payload in zip(outlets, (*issue.forecasts.values(), issue.state), strict=True):
             self._publisher.retain(topic, payload)
         self._board.post(name, issue, served.position)
-        self._timekeeper.follow(model.facts)
+        self._timekeeper.follow(model.data)
         if model.error is not None:
             _log.warning("model not fitted", extra={"model": name, "reason": model.error})
         for warning in model.warnings:

@@ -7,16 +7,18 @@ from datetime import datetime
 import msgspec
 
 from firstprint.daemon.board import Issue
-from firstprint.handlers.edge import Place
-from firstprint.handlers.estimation import Estimates
-from firstprint.handlers.events import Release, Update
-from firstprint.handlers.facts import Delta
-from firstprint.handlers.history import in_release_order
-from firstprint.handlers.model import Model
-from firstprint.handlers.news import Explanation
-from firstprint.handlers.publication import forecast_messages, model_message
-from firstprint.handlers.spec import ModelSpec
-from firstprint.handlers.track import Track
+from firstprint.handlers.loading import load_history
+from firstprint.handlers.updates import record_update
+from firstprint.messages.outgoing import forecast_messages, model_message
+from firstprint.model.data import DataChange
+from firstprint.model.estimation import Estimates
+from firstprint.model.events import Release, Update
+from firstprint.model.history import in_release_order
+from firstprint.model.model import Model
+from firstprint.model.news import Explanation
+from firstprint.model.spec import ModelSpec
+from firstprint.model.track_record import TrackRecord
+from firstprint.model.vintages import Place
 from firstprint.state import codec
 from firstprint.state.log import Position
 from firstprint.state.snapshots import Published, Snapshots
@@ -35,7 +37,7 @@ class Served:
         self._touched: set[Place] = set()
         self._rescheduled = False
         self._saved_estimates: Estimates | None = None
-        self._saved_tracks: list[Track] | None = None
+        self._saved_records: list[TrackRecord] | None = None
         self._unsaved_issues = [issue]
         self.saved_number = position.number
 
@@ -71,7 +73,7 @@ class Served:
         fetched = [r for each in updates if each.origin == "history" for r in each.releases]
         updates = [each for each in updates if each.origin != "history"]
         try:
-            model.load([*in_release_order([*history, *fetched]), *updates])
+            load_history(model, [*in_release_order([*history, *fetched]), *updates])
         except Exception as error:
             _break_down(model, error)
         model.seq = seq
@@ -81,15 +83,15 @@ class Served:
     def unsaved(self) -> bool:
         return bool(self._touched or self._unsaved_issues)
 
-    def absorb(self, update: Update) -> Delta:
-        delta = self.model.absorb(update)
-        self._touched |= delta.touched
-        self._rescheduled |= delta.rescheduled
-        return delta
+    def record(self, update: Update) -> DataChange:
+        change = record_update(self.model.data, update)
+        self._touched |= change.touched
+        self._rescheduled |= change.rescheduled
+        return change
 
-    def advance(self, delta: Delta, issued_at: datetime) -> None:
+    def advance(self, change: DataChange, issued_at: datetime) -> None:
         try:
-            self.issue = _issue(self.model, issued_at, self.model.advance(delta))
+            self.issue = _issue(self.model, issued_at, self.model.advance(change))
         except Exception as error:
             _break_down(self.model, error)
             self.issue = _issue(self.model, issued_at, None)
@@ -117,8 +119,8 @@ class Served:
 
     def _fields(self, *, whole: bool) -> dict[str, bytes]:
         fields = codec.head_field(self.model, self._fingerprint, self.position)
-        fields |= codec.cell_fields(self.model, None if whole else self._touched)
-        fields |= codec.score_fields(self.model.tracks, None if whole else self._saved_tracks)
+        fields |= codec.vintage_fields(self.model, None if whole else self._touched)
+        fields |= codec.score_fields(self.model.records, None if whole else self._saved_records)
         if whole or self._rescheduled:
             fields |= codec.amendments_field(self.model)
         if whole or self._estimates is not self._saved_estimates:
@@ -130,7 +132,7 @@ class Served:
     def _mark_saved(self, revision: str) -> None:
         self._revision, self._touched, self._rescheduled = revision, set(), False
         self._saved_estimates, self._unsaved_issues = self._estimates, []
-        self._saved_tracks = self.model.tracks
+        self._saved_records = self.model.records
         self.saved_number = self.position.number
 
 

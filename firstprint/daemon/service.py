@@ -24,7 +24,7 @@ from firstprint.daemon.web.api import Api
 from firstprint.daemon.web.page import Page
 from firstprint.daemon.web.replicas import Replicas
 from firstprint.errors import InputError
-from firstprint.handlers.validation import Gate
+from firstprint.handlers.validation import Validator
 from firstprint.state.connection import Store
 from firstprint.state.leases import INTAKE, FencedError, Leases
 from firstprint.state.log import Log
@@ -64,7 +64,7 @@ async def serve(
         logs.keep_secret(config.sources.key(feed.provider))
         if problem := config.sources.lacks_key(feed.provider):
             raise InputError(f"series {feed.series.name}: {problem}")
-    gate, histories = read_histories(config)
+    validator, histories = read_histories(config)
     async with AsyncExitStack() as stack:
         mqtt, redis_url, folder = settings.mqtt, settings.redis, settings.data_dir
         if redis_url is None:
@@ -76,7 +76,7 @@ async def serve(
         stack.push_async_callback(redis.aclose)
         for secret in (address.password or "", *redis.secrets):
             logs.keep_secret(secret)
-        daemon = Daemon(config, gate, histories, address, redis, settings)
+        daemon = Daemon(config, validator, histories, address, redis, settings)
         where = redis.address
         app = server.application(daemon.routes, daemon.metrics, daemon.waiting_for)
         url = await stack.enter_async_context(server.listening(app, *settings.http))
@@ -103,16 +103,16 @@ async def serve(
     _log.info("stopped")
 
 
-def read_histories(config: Config) -> tuple[Gate, dict[str, bytes]]:
-    gate, histories = Gate(config.specs), {}
+def read_histories(config: Config) -> tuple[Validator, dict[str, bytes]]:
+    validator, histories = Validator(config.specs), {}
     for name, model in config.models.items():
         if model.files:
             history = model.file_history()
             for problem in model.missing(history):
                 _log.warning("no history", extra={"model": name, "reason": problem})
-            gate.note(history)
+            validator.note(history)
             histories[name] = msgspec.json.encode(history)
-    return gate, histories
+    return validator, histories
 
 
 class Daemon:
@@ -121,7 +121,7 @@ class Daemon:
     def __init__(
         self,
         config: Config,
-        gate: Gate,
+        validator: Validator,
         histories: dict[str, bytes],
         broker: BrokerAddress,
         store: Store,
@@ -132,9 +132,20 @@ class Daemon:
         log, notes = Log(store, prefix, settings.replicas), Notes(store, prefix)
         snapshots = Snapshots(store, prefix, config.keep_forecasts)
         self._shared = Shared(
-            config, gate, histories, broker, store.address, log, Leases(store, prefix), snapshots,
-            notes, board, self.metrics, SourceHealth(self.metrics), clock,
-        )  # fmt: skip
+            config,
+            validator,
+            histories,
+            broker,
+            store.address,
+            log,
+            Leases(store, prefix),
+            snapshots,
+            notes,
+            board,
+            self.metrics,
+            SourceHealth(self.metrics),
+            clock,
+        )
         self._term = Term(self._shared)
         board.is_current = lambda: self._term.membership.is_valid
         replicas = Replicas(config, log, snapshots)

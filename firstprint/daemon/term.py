@@ -22,8 +22,8 @@ from firstprint.daemon.presence import Presence
 from firstprint.daemon.publisher import Publisher
 from firstprint.daemon.roster import Roster
 from firstprint.daemon.timekeeper import Timekeeper
-from firstprint.handlers.topics import Topics
-from firstprint.handlers.validation import Gate
+from firstprint.handlers.validation import Validator
+from firstprint.messages.topics import Topics
 from firstprint.sources import web
 from firstprint.state import codec
 from firstprint.state.connection import FAILURES
@@ -42,7 +42,7 @@ class Shared:
     """What outlasts a membership."""
 
     config: Config
-    gate: Gate
+    validator: Validator
     histories: dict[str, bytes]
     broker: BrokerAddress
     redis: str  # its address
@@ -62,18 +62,29 @@ class Term:
         self._topics = topics = Topics(config.prefix)
         self._links = [Link(name, shared.redis) for name in ("leases", "redis")]
         self.membership = membership = Membership(
-            shared.leases, shared.log, self._links[0], list(config.models),
-            codec.configuration_digest(config.specs), above_fence,
-        )  # fmt: skip
+            shared.leases,
+            shared.log,
+            self._links[0],
+            list(config.models),
+            codec.configuration_digest(config.specs),
+            above_fence,
+        )
         self._publisher = publisher = Publisher(broker, topics, membership)
         self._presence = Presence(broker, topics, membership, lambda: self._has_served)
         membership.is_able = lambda: publisher.link.down_for < _CUT_OFF_SECONDS
         membership.is_prepared = self._presence.is_current
         self.timekeeper = Timekeeper(config.specs, topics, publisher, shared.notes, shared.clock)
         roster = Roster(
-            config.specs, shared.histories, shared.log, shared.snapshots, membership, publisher,
-            topics, shared.board, self.timekeeper,
-        )  # fmt: skip
+            config.specs,
+            shared.histories,
+            shared.log,
+            shared.snapshots,
+            membership,
+            publisher,
+            topics,
+            shared.board,
+            self.timekeeper,
+        )
         self.engine = Engine(
             roster, membership, shared.log, self._links[1], publisher, topics, shared.metrics
         )
@@ -150,15 +161,25 @@ class Term:
             await until(lambda: INTAKE in membership.assigned)
             membership.in_use.add(INTAKE)
             self._intake = intake = Intake(
-                shared.broker, self._topics, shared.gate, shared.log, Link("log", shared.redis),
-                membership, self._publisher, shared.metrics, self.engine.offer, shared.clock,
-            )  # fmt: skip
+                shared.broker,
+                self._topics,
+                shared.validator,
+                shared.log,
+                Link("log", shared.redis),
+                membership,
+                self._publisher,
+                shared.metrics,
+                self.engine.offer,
+                shared.clock,
+            )
             try:
                 async with asyncio.TaskGroup() as group:
                     jobs = (
-                        intake.run(), intake.note_rejections(shared.notes), self._poll(intake),
+                        intake.run(),
+                        intake.note_rejections(shared.notes),
+                        self._poll(intake),
                         self._clear_retired_topics(),
-                    )  # fmt: skip
+                    )
                     tasks = [group.create_task(job) for job in jobs]
                     await until(lambda: INTAKE not in membership.assigned)
                     for task in tasks:

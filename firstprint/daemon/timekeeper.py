@@ -13,11 +13,11 @@ import msgspec
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 
 from firstprint.daemon.publisher import Publisher
-from firstprint.handlers.agenda import calendar_message
-from firstprint.handlers.facts import Facts
-from firstprint.handlers.messages import CalendarMessage
-from firstprint.handlers.spec import ModelSpec
-from firstprint.handlers.topics import Topics
+from firstprint.messages.calendar import calendar_message
+from firstprint.messages.topics import Topics
+from firstprint.messages.types import CalendarMessage
+from firstprint.model.data import ModelData
+from firstprint.model.spec import ModelSpec
 from firstprint.state.connection import FAILURES
 from firstprint.state.notes import Notes
 
@@ -40,7 +40,7 @@ class Timekeeper:
             spec.name: [i for i, series in enumerate(spec.names) if speakers[series] == spec.name]
             for spec in specs
         }
-        self._facts: dict[str, Facts] = {}
+        self._data: dict[str, ModelData] = {}
         self._messages: dict[str, CalendarMessage] = {}
         self._stale: set[str] = set()
         self._unsaved: set[str] = set()
@@ -49,17 +49,17 @@ class Timekeeper:
             timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True}
         )
 
-    def follow(self, facts: Facts) -> None:
+    def follow(self, data: ModelData) -> None:
         """A model's data have changed."""
-        name = facts.spec.name
-        if self._columns[name] and (self._messages or not all(s.is_empty for s in facts.schedules)):
-            self._facts[name] = facts
+        name = data.spec.name
+        if self._columns[name] and (self._messages or not all(s.is_empty for s in data.schedules)):
+            self._data[name] = data
             self._stale.add(name)
             self._wake.set()
 
     def forget(self, model: str) -> None:
-        if (facts := self._facts.pop(model, None)) is not None:
-            for name in (facts.spec.names[column] for column in self._columns[model]):
+        if (data := self._data.pop(model, None)) is not None:
+            for name in (data.spec.names[column] for column in self._columns[model]):
                 self._messages.pop(name, None)
                 self._unsaved.discard(name)
                 self._publisher.forget([self._topics.calendar(name)])
@@ -72,7 +72,7 @@ class Timekeeper:
                 await self._wake.wait()
                 self._wake.clear()
                 while self._stale:
-                    if (model := self._stale.pop()) in self._facts:
+                    if (model := self._stale.pop()) in self._data:
                         self._refresh(model)
                 saving = {name: self._messages[name] for name in self._unsaved}
                 with suppress(*FAILURES):
@@ -90,16 +90,16 @@ class Timekeeper:
         return (((n,), m.due_at.timestamp()) for n, m in self._messages.items() if m.due_at)
 
     async def _look_again(self, *models: str) -> None:
-        self._stale.update(models or self._facts)
+        self._stale.update(models or self._data)
         self._wake.set()
 
     def _refresh(self, model: str) -> None:
-        facts, now, turns = self._facts[model], self._clock(), []
+        data, now, turns = self._data[model], self._clock(), []
         for column in self._columns[model]:
-            schedule, name = facts.schedules[column], facts.spec.series[column].name
+            schedule, name = data.schedules[column], data.spec.series[column].name
             if schedule.is_empty and name not in self._messages:
                 continue
-            message = calendar_message(facts, column, now)
+            message = calendar_message(data, column, now)
             if message != self._messages.get(name):
                 self._messages[name] = message
                 self._unsaved.add(name)

@@ -7,7 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from firstprint.config import Config, load_config
-from firstprint.handlers.wire import ReleaseMessage
+from firstprint.messages.incoming import ReleaseMessage
 
 FIRST_PERIOD = "2024-08"
 _TITLES = {  # by calendar

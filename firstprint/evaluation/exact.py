@@ -9,8 +9,8 @@ from msgspec import Struct
 from firstprint.errors import FitError, InputError
 from firstprint.forecasting.simulation import samples, simulated_estimation_msfe
 from firstprint.forecasting.var import Array
-from firstprint.handlers.estimation import reestimate
-from firstprint.handlers.model import Model
+from firstprint.model.estimation import reestimate
+from firstprint.model.model import Model
 
 
 class MsfeCheck(Struct):
@@ -30,22 +30,22 @@ def check_msfe(
     progress: Callable[[Iterable[Array]], Iterable[Array]] = iter,
 ) -> list[MsfeCheck]:
     """Take the estimates as true, and re-estimate them on histories of the same length."""
-    if (outlook := model.outlook) is None:
+    if (forecasts := model.forecasts) is None:
         raise FitError(model.error)
     if replications < 10 or seed < 0:
         raise InputError("use at least 10 replications, and a seed that is not negative")
-    spec, figures, estimates = model.spec, outlook.figures, outlook.edge.forecaster.estimates
+    spec, figures, estimates = model.spec, forecasts.figures, forecasts.edge.forecaster.estimates
     var = estimates.joint
     histories = progress(samples(var, estimates.start, var.observations, replications, seed))
     simulated, errors = simulated_estimation_msfe(
-        outlook.posterior,
-        np.array(outlook.cells, np.intp),
+        forecasts.posterior,
+        forecasts.cells,
         partial(reestimate, spec, estimates),
         iter(histories),
     )
-    shock = figures.shock
-    rows = np.column_stack([shock, shock + figures.estimation, shock + simulated, errors]).tolist()
+    shock = figures.updated.shock
+    rows = np.column_stack([shock, figures.updated.msfe, shock + simulated, errors]).tolist()
     return [
         MsfeCheck(spec.name, spec.series[column].name, spec.frequency.label(period), *row)
-        for (column, period), row in zip(outlook.awaited, rows, strict=True)
+        for (column, period), row in zip(forecasts.awaited, rows, strict=True)
     ]

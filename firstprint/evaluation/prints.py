@@ -8,12 +8,13 @@ import numpy as np
 from firstprint.errors import FitError, InputError
 from firstprint.forecasting.ols import lags_by_bic
 from firstprint.forecasting.var import Array
-from firstprint.handlers.estimation import MOST_LAGS
-from firstprint.handlers.events import Release
-from firstprint.handlers.facts import Facts
-from firstprint.handlers.history import in_release_order
-from firstprint.handlers.ledger import OLDEST
-from firstprint.handlers.spec import ModelSpec
+from firstprint.handlers.updates import record_update
+from firstprint.model.data import ModelData
+from firstprint.model.estimation import MOST_LAGS
+from firstprint.model.events import Release
+from firstprint.model.history import in_release_order
+from firstprint.model.spec import ModelSpec
+from firstprint.model.vintages import OLDEST
 
 _JUST_BEFORE = 1e-3  # seconds
 
@@ -30,15 +31,15 @@ class FirstPrints:
     """Each series' first releases and the consensus before them, as they stood then."""
 
     def __init__(self, spec: ModelSpec, history: Iterable[Release]) -> None:
-        self.facts = facts = Facts(spec)
+        self.data = data = ModelData(spec)
         self.actual: list[Prints] = [{} for _ in spec.series]
         self.consensus: list[Prints] = [{} for _ in spec.series]
         for update in in_release_order(history):
-            delta = facts.absorb(update)
-            for column, period in delta.withdrawn:
+            change = record_update(data, update)
+            for column, period in change.withdrawn:
                 self.actual[column].pop(period, None)
-            for column, period in delta.arrivals:
-                if column < facts.size:
+            for column, period in change.arrivals:
+                if column < data.size:
                     self._note(column, period)
         for prints in (*self.actual, *self.consensus):
             _undate_backlog(prints)
@@ -48,16 +49,16 @@ class FirstPrints:
         return np.column_stack([aligned(each, periods)[1] for each in self.actual])
 
     def _note(self, column: int, period: int) -> None:
-        facts = self.facts
+        data = self.data
         self.actual[column][period] = Print(
-            facts.panel.value(column, period), self._time(column, period)
+            data.panel.value(column, period), self._time(column, period)
         )
-        if not np.isnan(expected := facts.consensus.value(column, period)):
-            time = self._time(column + facts.size, period) - _JUST_BEFORE
+        if not np.isnan(expected := data.consensus.value(column, period)):
+            time = self._time(column + data.size, period) - _JUST_BEFORE
             self.consensus[column][period] = Print(expected, time)
 
     def _time(self, column: int, period: int) -> float:
-        rank = self.facts.cells[column][period].rank
+        rank = self.data.vintages[column][period].rank
         return np.nan if rank == OLDEST else rank
 
 
@@ -98,7 +99,7 @@ class LatestValues(NamedTuple):
 
 def latest_values(prints: FirstPrints, first: str | None, last: str | None) -> LatestValues:
     """The model's latest values from ``first`` to ``last``."""
-    panel, frequency = prints.facts.panel, prints.facts.spec.frequency
+    panel, frequency = prints.data.panel, prints.data.spec.frequency
     data, oldest = panel.sample(), panel.oldest or 0
     if not len(data):
         raise FitError("there is no history; add a history file")
@@ -124,7 +125,7 @@ def usual_order(prints: FirstPrints, periods: range) -> ReleaseOrder:
     times = prints.times(periods)
     if not np.isnan(times).any(axis=1).all():
         return ReleaseOrder(release_stages(times), "released_at")
-    due = [[each.due_at(p) for each in prints.facts.schedules] for p in periods[-24:]]
+    due = [[each.due_at(p) for each in prints.data.schedules] for p in periods[-24:]]
     times = np.array([[each.timestamp() if each else np.nan for each in row] for row in due])
     if not np.isnan(times).any(axis=1).all():
         return ReleaseOrder(release_stages(times), "calendar")

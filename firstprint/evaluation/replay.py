@@ -9,14 +9,16 @@ from msgspec.structs import replace
 
 from firstprint.errors import FitError, InputError
 from firstprint.forecasting.contemporaneous import contemporaneous
-from firstprint.handlers.edge import Place
-from firstprint.handlers.estimation import Estimates
-from firstprint.handlers.events import Release, Update
-from firstprint.handlers.facts import Facts
-from firstprint.handlers.history import in_release_order
-from firstprint.handlers.model import Model, fit_to_sample
-from firstprint.handlers.outlook import Outlook
-from firstprint.handlers.spec import ModelSpec
+from firstprint.handlers.loading import load_history
+from firstprint.handlers.updates import apply_update, place_of, record_update
+from firstprint.model.data import ModelData
+from firstprint.model.estimation import Estimates
+from firstprint.model.events import Release, Update
+from firstprint.model.forecasts import Forecasts
+from firstprint.model.history import in_release_order
+from firstprint.model.model import Model, fit_to_sample
+from firstprint.model.spec import ModelSpec
+from firstprint.model.vintages import Place
 
 Progress = Callable[[list[Update]], Iterable[Update]]
 
@@ -51,13 +53,15 @@ class Replay:
 class Scheme:
     """Which sample each forecast is estimated on. This one is the daemon's: all that is known."""
 
-    def fit(self, facts: Facts) -> Estimates:
-        return fit_to_sample(facts)
+    def fit(self, data: ModelData) -> Estimates:
+        return fit_to_sample(data)
 
     def contemporaneous(self, model: Model, place: Place) -> float:
-        return contemporaneous(model.panel.sample(), model.panel.period(place[1]), place[0])
+        return contemporaneous(
+            model.data.panel.sample(), model.data.panel.period(place[1]), place[0]
+        )
 
-    def note(self, outlook: Outlook, place: Place, horizon: int) -> None:
+    def note(self, forecasts: Forecasts, place: Place, horizon: int) -> None:
         """A forecast of a scored period is final for a horizon."""
 
 
@@ -80,7 +84,7 @@ def replay(
     scheme = scheme or Scheme()
     model, recorder = Model(spec), _Recorder(spec, start, stop, scheme)
     model.fit = scheme.fit
-    model.load(updates[:begin], with_record=False)
+    load_history(model, updates[:begin], with_record=False)
     for update in progress(updates[begin:end]):
         recorder.step(model, update)
     if not any(recorder.cases):
@@ -100,54 +104,63 @@ class _Recorder:
         self.cases: list[dict[int, Case]] = [{} for _ in spec.series]
 
     def step(self, model: Model, update: Update) -> None:
-        outlook = model.outlook
-        if outlook is None:
-            model.apply(update)
+        forecasts = model.forecasts
+        if forecasts is None:
+            apply_update(model, update)
             return
         # What rivals know must be read before the update, revisions and all, is in the panel.
-        pairs = self._note_forecasts(model, outlook)
+        pairs = self._note_forecasts(model, forecasts)
         awaited = {model.spec.frequency.label(period) for period in {p for _, p in pairs}}
         coming = {
-            model.facts.place(each)
+            place_of(model.data, each)
             for each in update.releases
             if each.period in awaited and each.kind == "actual"
         }
         rivals = {
-            place: (self._scheme.contemporaneous(model, place), model.facts.consensus.value(*place))
+            place: (self._scheme.contemporaneous(model, place), model.data.consensus.value(*place))
             for place in pairs
             if place in coming and place[1] in self._span
         }
-        delta = model.absorb(update)
-        for column, period in (place for place in delta.arrivals if place in pairs):
+        change = record_update(model.data, update)
+        for column, period in (place for place in change.arrivals if place in pairs):
             for horizon in range(1, model.spec.horizon + 1):
-                target = column, period + horizon - 1
+                target = Place(column, period + horizon - 1)
                 if target not in pairs or target[1] not in self._span:
                     continue
                 if horizon not in (noted := self._by_horizon.setdefault(target, {})):
                     noted[horizon] = pairs[target]
-                    self._scheme.note(outlook, target, horizon)
+                    self._scheme.note(forecasts, target, horizon)
         for place, (regressed, consensus) in rivals.items():
             column, period = place
-            if math.isnan(actual := model.panel.value(*place)) or period in self.cases[column]:
+            if math.isnan(actual := model.data.panel.value(*place)) or period in self.cases[column]:
                 continue
-            row = outlook.awaited.index(place)
-            lower, upper = outlook.figures.bands[row, 2:4].tolist()
+            lower, upper = forecasts.figures.bands[forecasts.rows[place], 1].tolist()
+            score = forecasts.score(place, actual)
             self.cases[column][period] = Case(
-                period, actual, *pairs[place], regressed, consensus, (lower, upper),
-                outlook.score(row, actual).held,
-                self._by_horizon.pop(place, {}), self._by_released.pop(place),
-            )  # fmt: skip
-        if delta.changes:
-            model.advance(delta, explained=False)
+                period=period,
+                actual=actual,
+                updated=score.mean,
+                ordinary=score.ordinary_mean,
+                contemporaneous=regressed,
+                consensus=consensus,
+                band=(lower, upper),
+                held=score.held,
+                by_horizon=self._by_horizon.pop(place, {}),
+                by_released=self._by_released.pop(place),
+            )
+        if change.visible:
+            model.advance(change, explained=False)
 
-    def _note_forecasts(self, model: Model, outlook: Outlook) -> dict[Place, tuple[float, float]]:
-        means = outlook.posterior.mean.take(outlook.cells).tolist()
-        plain = outlook.ordinary.mean.take(outlook.cells).tolist()
-        pairs = dict(zip(outlook.awaited, zip(means, plain, strict=True), strict=True))
+    def _note_forecasts(
+        self, model: Model, forecasts: Forecasts
+    ) -> dict[Place, tuple[float, float]]:
+        means = forecasts.posterior.mean.take(forecasts.cells).tolist()
+        plain = forecasts.ordinary.mean.take(forecasts.cells).tolist()
+        pairs = dict(zip(forecasts.awaited, zip(means, plain, strict=True), strict=True))
         released: dict[int, int] = {}
         for place, pair in pairs.items():
             if (period := place[1]) not in released:
-                released[period] = model.panel.released(period)
+                released[period] = model.data.panel.released(period)
             self._by_released.setdefault(place, {})[released[period]] = pair
         return pairs
 

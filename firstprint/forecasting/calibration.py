@@ -1,7 +1,5 @@
 """Band widths, in standard errors: from the normal distribution, or from past errors."""
 
-from functools import cache
-
 import numpy as np
 from scipy.special import ndtri
 
@@ -27,15 +25,8 @@ _TAIL_RATIO = (1.77, 2.48)
 def relevance(real_time: Array) -> Array:
     """The weight of each past error, oldest first. Revised data flatter a model, so errors
     against them (where ``real_time`` is 0) fade as soon as there are real-time ones."""
-    recency, count = _recency(len(real_time)), np.count_nonzero(real_time)
-    if count == len(real_time):
-        return recency
-    return recency * np.where(real_time, 1.0, 1 / (1 + count / 4))
-
-
-@cache
-def _recency(count: int) -> Array:
-    return 0.5 ** (np.arange(count - 1, -1, -1) / _HALF_LIFE)
+    recency = 0.5 ** (np.arange(len(real_time))[::-1] / _HALF_LIFE)
+    return recency * np.where(real_time, 1.0, 1 / (1 + np.count_nonzero(real_time) / 4))
 
 
 def aims(held: Array, weights: Array) -> list[float]:
@@ -50,19 +41,14 @@ def aims(held: Array, weights: Array) -> list[float]:
     return found
 
 
-def calibrated_widths(errors: Array, recency: Array, coverage: list[float]) -> list[float]:
-    """For each row of standardised errors in turn, the half-widths that would have held each
-    share in ``coverage`` of them."""
-    sizes = np.empty((len(errors), len(recency) + _PRIOR_POINTS))
-    sizes[:, : len(recency)], sizes[:, len(recency) :] = np.abs(errors), _PRIOR
+def calibrated_widths(errors: Array, recency: Array, coverage: list[float]) -> Array:
+    """The half-widths that would have held each share in ``coverage`` of standardised errors."""
+    sizes = np.concatenate([np.abs(errors), _PRIOR])
     order = sizes.argsort()
-    weights = np.concatenate([recency, _PRIOR_WEIGHTS]).take(order)
+    weights = np.concatenate([recency, _PRIOR_WEIGHTS])[order]
+    total = weights.cumsum()
     # As in conformal prediction, the next error is one more that could exceed them all.
-    total = weights.cumsum(axis=1)
-    aimed = [share * (total.item(-1) + 1.0) - 0.5 for share in coverage]
-    below = total - 0.5 * weights
-    widths: list[float] = []
-    for row in range(len(errors)):
-        inner, middle, outer = np.interp(aimed, below[row], sizes[row].take(order[row])).tolist()
-        widths += inner, middle, min(max(outer, _TAIL_RATIO[0] * middle), _TAIL_RATIO[1] * middle)
-    return widths
+    aimed = np.array(coverage) * (total[-1] + 1.0) - 0.5
+    inner, middle, outer = np.interp(aimed, total - 0.5 * weights, sizes[order]).tolist()
+    least, most = (ratio * middle for ratio in _TAIL_RATIO)
+    return np.array([inner, middle, min(max(outer, least), most)])

@@ -16,7 +16,7 @@ def gradients(posterior: Posterior, cell: int) -> tuple[Array, Array]:
     revealed, gains = posterior.observed_shocks(), posterior.gains[:, cell]
     unwhiten = np.linalg.inv(var.root)
     loadings = (stack.loadings[cell] - gains @ revealed).reshape(length, size) @ unwhiten
-    shocks = (np.array(posterior.innovations) @ revealed).reshape(length, size) @ unwhiten
+    shocks = (posterior.innovations @ revealed).reshape(length, size) @ unwhiten
     before = posterior.recent[-var.lags :]
     path = posterior.mean.reshape(length, stack.width)[:, :size]
     with_cell = (stack.covariance[cell] - gains @ posterior.gains).reshape(length, stack.width)

@@ -100,7 +100,7 @@ def simulated_estimation_msfe(
 
 
 def _under(
-    var: Var, like: Posterior, recent: Array, values: list[float], cells: Indices
+    var: Var, like: Posterior, recent: Array, values: Array, cells: Indices
 ) -> tuple[Array, Array]:
     stack = Stack(var, like.stack.length, tuple(like.stack.summed))
     other = condition(stack, recent, like.observed, values)

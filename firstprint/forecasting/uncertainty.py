@@ -25,13 +25,11 @@ def estimation_msfe(posterior: Posterior, cells: Indices) -> Array:
     regressors = lagged(np.concatenate([posterior.recent[-var.lags :], path]), var.lags)
     spread = regressors.dot(var.regressor_inverse)
     errors, leverage = stack.loadings.take(cells, axis=0), spread.dot(regressors.T)
-    if not posterior.observed:
+    if not len(posterior.observed):
         return _through_regressors(_scaled(errors, posterior), leverage)
 
-    counts: dict[int, int] = {}
-    for cell in posterior.observed:
-        counts[cell // stack.width] = counts.get(cell // stack.width, 0) + 1
-    depth = max(counts) + 1
+    counts = np.bincount(posterior.observed // stack.width)  # of released values, by period
+    depth = len(counts)
     revealed = posterior.observed_shocks()[:, : depth * size]
     gains = posterior.gains.take(cells, axis=1).T
     errors[:, : depth * size] -= gains.dot(revealed)
@@ -43,7 +41,7 @@ def estimation_msfe(posterior: Posterior, cells: Indices) -> Array:
         total += _through_lags(posterior, scaled, _scaled(shocks, posterior), covariances, spread)
     total += _through_covariance(errors[:, : depth * size], shocks) / var.freedom
     # Conditioning on k series uses up k more degrees of freedom, as k regressors would.
-    released = max([0] + [count for count in counts.values() if count < size])
+    released = counts[counts < size].max(initial=0)
     result: Array = np.maximum(total, 0.0) * (var.freedom / (var.freedom - released))
     return result
 

@@ -1,1 +1,1 @@
-"""A model's state and the releases that change it. No I/O and no clock."""
+"""What each kind of event does to a model. No I/O and no clock."""

@@ -1,41 +1,37 @@
-"""A model's consensus figures, in transformed units."""
+"""A consensus of a differenced series is a change from the level that its makers knew."""
 
 import math
 
-import numpy as np
+from msgspec.structs import replace
 
-from firstprint.forecasting.transforms import to_log
-from firstprint.forecasting.var import Array
-from firstprint.handlers.ledger import Cell
-from firstprint.handlers.panel import Panel
+from firstprint.model.data import ModelData
+from firstprint.model.vintages import Place
 
 
-class Consensus:
-    """Under a differencing transform, a figure is a change from the level known when it came.
+def set_base(data: ModelData, consensus: Place) -> None:
+    """For a new figure: note the level before it, as it stands now."""
+    series = consensus.column - data.size
+    base = data.panel.level(series, consensus.period - 1)
+    if data.panel.differenced[series] and not math.isnan(base):
+        vintages = data.vintages[consensus.column]
+        vintages[consensus.period] = replace(vintages[consensus.period], base=base)
 
-    That is what its makers forecast, whatever revisions follow. With ``as_known`` off, or where
-    no level was known, it is a change from the latest level.
-    """
 
-    def __init__(self, panel: Panel, cells: list[dict[int, Cell]], *, as_known: bool) -> None:
-        self._panel, self._cells, self._as_known = panel, cells, as_known
+def consensus_on(data: ModelData, level: Place) -> Place | None:
+    """The consensus that is a change from this level, if there is one."""
+    following = Place(level.column + data.size, level.period + 1)
+    if data.panel.differenced[level.column] and following.period in data.vintages[following.column]:
+        return following
+    return None
 
-    def value(self, column: int, period: int) -> float:
-        """NaN where there is none."""
-        cell, panel = self._cells[column].get(period), self._panel
-        if cell is None or cell.value is None:
-            return math.nan
-        scaled = to_log(cell.value) if panel.logged[column] else cell.value
-        if not panel.differenced[column]:
-            return scaled
-        if self._as_known and cell.base is not None:
-            return scaled - cell.base
-        return scaled - panel.level(column, period - 1)
 
-    def sample(self, first: int, periods: int) -> Array:
-        table = np.full((periods, self._panel.size), np.nan)
-        for column, cells in enumerate(self._cells):
-            for period in cells:
-                if 0 <= period - first < periods:
-                    table[period - first, column] = self.value(column, period)
-        return table
+def follow_base(data: ModelData, consensus: Place) -> bool:
+    """A figure that came before the level under it is a change from that level's first value,
+    and loses its base if the level is withdrawn. Says whether its vintage was rewritten."""
+    vintages = data.vintages[consensus.column]
+    level = data.panel.level(consensus.column - data.size, consensus.period - 1)
+    if vintages[consensus.period].base is not None and not math.isnan(level):
+        return False
+    base = None if math.isnan(level) else level
+    vintages[consensus.period] = replace(vintages[consensus.period], base=base)
+    return True

@@ -8,8 +8,8 @@ from firstprint import limits
 from firstprint.calendars.periods import Frequency
 from firstprint.errors import InputError, quoted, suggestion
 from firstprint.forecasting.transforms import is_logged
-from firstprint.handlers.events import Release
-from firstprint.handlers.spec import ModelSpec, SeriesSpec
+from firstprint.model.events import Release
+from firstprint.model.spec import ModelSpec, SeriesSpec
 
 Span = tuple[str, str]  # the oldest and the newest period
 
@@ -49,7 +49,7 @@ def _check_schedule(release: Release, frequency: Frequency, now: datetime) -> No
         raise InputError("`with_period` must be later than `period`")
 
 
-class Gate:
+class Validator:
     """Admits releases that every model of their series can use.
 
     It follows the span of periods that each model has data for, to refuse absurd ones.
@@ -63,8 +63,8 @@ class Gate:
             for series in spec.series:
                 self._users.setdefault(series.name, []).append((spec, series))
 
-    def copy(self) -> "Gate":
-        twin = Gate([])
+    def copy(self) -> "Validator":
+        twin = Validator([])
         twin._users = self._users
         twin._spans, twin._model_spans = dict(self._spans), dict(self._model_spans)
         return twin

@@ -6,7 +6,7 @@ from itertools import pairwise
 from msgspec import Struct
 
 from firstprint.errors import InputError
-from firstprint.handlers.events import Kind, Release
+from firstprint.model.events import Kind, Release
 from firstprint.sources.replies import Observation
 from firstprint.sources.settings import Feed
 

@@ -11,8 +11,8 @@ from firstprint.calendars import ics
 from firstprint.calendars.periods import Frequency
 from firstprint.calendars.rules import Calendar
 from firstprint.errors import InputError
-from firstprint.handlers.events import Release
 from firstprint.handlers.validation import check_value
+from firstprint.model.events import Release
 from firstprint.sources import web
 from firstprint.sources.changes import Known, changes
 from firstprint.sources.providers import Ask, provider

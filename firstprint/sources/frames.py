@@ -7,9 +7,9 @@ import pandas as pd
 
 from firstprint.calendars.periods import WEEKDAYS, Frequency, FrequencyName
 from firstprint.errors import InputError, quoted, suggestion
-from firstprint.handlers.events import Kind, Release
-from firstprint.handlers.spec import ModelSpec
 from firstprint.handlers.validation import check_value
+from firstprint.model.events import Kind, Release
+from firstprint.model.spec import ModelSpec
 
 # The usual days from one period to the next.
 _SPACING: dict[FrequencyName, range] = {

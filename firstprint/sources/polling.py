@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 
 from msgspec.structs import replace
 
-from firstprint.handlers.events import Release
+from firstprint.model.events import Release
 from firstprint.sources.changes import Known, changes
 from firstprint.sources.providers import Ask, Pace
 from firstprint.sources.replies import Observation

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from firstprint.calendars.periods import Frequency
-from firstprint.handlers.spec import SeriesSpec
+from firstprint.model.spec import SeriesSpec
 
 ProviderName = Literal["fred", "bls"]
 _Url = Annotated[str, Meta(pattern=r"\Ahttps?://\S+\Z")]

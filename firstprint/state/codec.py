@@ -10,20 +10,19 @@ from msgspec import Struct
 from firstprint.calendars.schedule import Amendments
 from firstprint.errors import FitError
 from firstprint.forecasting.var import Var
-from firstprint.handlers.edge import Place
-from firstprint.handlers.estimation import Estimates
-from firstprint.handlers.ledger import Cell
-from firstprint.handlers.model import Model
-from firstprint.handlers.spec import ModelSpec
-from firstprint.handlers.track import PERIODS, Score, Track
+from firstprint.model.estimation import Estimates
+from firstprint.model.model import Model
+from firstprint.model.spec import ModelSpec
+from firstprint.model.track_record import PERIODS, Score, TrackRecord
+from firstprint.model.vintages import Place, Vintage
 from firstprint.state.log import Position
 
 # Raise this when the fields below or the forecasts change. Snapshots are then rebuilt from the log.
 _METHOD = 2
-_BLOCK = 16  # periods in one field of cells
+_BLOCK = 16  # periods in one field of vintages
 
 _encode = msgspec.json.encode
-_CELLS = msgspec.json.Decoder(dict[int, Cell])
+_VINTAGES = msgspec.json.Decoder(dict[int, Vintage])
 _SCORE = msgspec.json.Decoder(Score | None)
 
 
@@ -33,7 +32,6 @@ class Head(Struct):
     seq: int
     error: str | None
     arrivals: list[Place]
-    steps: list[Place]
 
 
 class _Estimates(Struct):
@@ -59,22 +57,34 @@ def configuration_digest(specs: list[ModelSpec]) -> str:
 
 
 def head_field(model: Model, fingerprint: str, position: Position) -> dict[str, bytes]:
-    order = (model.outlook.arrivals, model.outlook.steps) if model.outlook else ([], [])
-    return {"head": _encode(Head(fingerprint, position, model.seq, model.error, *order))}
+    head = Head(
+        fingerprint=fingerprint,
+        position=position,
+        seq=model.seq,
+        error=model.error,
+        arrivals=model.forecasts.arrivals if model.forecasts else [],
+    )
+    return {"head": _encode(head)}
 
 
 def amendments_field(model: Model) -> dict[str, bytes]:
-    return {"amendments": _encode([schedule.amendments for schedule in model.facts.schedules])}
+    return {"amendments": _encode([schedule.amendments for schedule in model.data.schedules])}
 
 
-def cell_fields(model: Model, places: Iterable[Place] | None = None) -> dict[str, bytes]:
-    """The fields that hold some cells, or all."""
+def vintage_fields(model: Model, places: Iterable[Place] | None = None) -> dict[str, bytes]:
+    """The fields that hold some vintages, or all."""
     if places is None:
-        places = [(column, period) for column, cells in enumerate(model.cells) for period in cells]
+        places = [
+            Place(column, period)
+            for column, vintages in enumerate(model.data.vintages)
+            for period in vintages
+        ]
     fields = {}
     for column, block in {(column, period // _BLOCK) for column, period in places}:
-        cells, periods = model.cells[column], range(block * _BLOCK, (block + 1) * _BLOCK)
-        fields[f"cells:{column}:{block}"] = _encode({p: cells[p] for p in periods if p in cells})
+        vintages, periods = model.data.vintages[column], range(block * _BLOCK, (block + 1) * _BLOCK)
+        fields[f"cells:{column}:{block}"] = _encode(
+            {p: vintages[p] for p in periods if p in vintages}
+        )
     return fields
 
 
@@ -83,21 +93,30 @@ def estimates_field(estimates: Estimates | None) -> dict[str, bytes]:
         return {"estimates": b"null"}
     var = estimates.joint
     stored = _Estimates(
-        var.coefficients.tolist(), var.covariance.tolist(), var.regressor_inverse.tolist(),
-        var.observations, var.freedom, None if var.noise is None else var.noise.tolist(),
-        estimates.start.tolist(), estimates.surveyed, estimates.outliers, estimates.warnings,
-    )  # fmt: skip
+        coefficients=var.coefficients.tolist(),
+        covariance=var.covariance.tolist(),
+        regressor_inverse=var.regressor_inverse.tolist(),
+        observations=var.observations,
+        freedom=var.freedom,
+        noise=None if var.noise is None else var.noise.tolist(),
+        start=estimates.start.tolist(),
+        surveyed=estimates.surveyed,
+        outliers=estimates.outliers,
+        warnings=estimates.warnings,
+    )
     return {"estimates": _encode(stored)}
 
 
-def score_fields(tracks: list[Track], saved: list[Track] | None = None) -> dict[str, bytes]:
-    """The fields in which tracks differ from ``saved``. Each series has a ring of slots."""
+def score_fields(
+    records: list[TrackRecord], saved: list[TrackRecord] | None = None
+) -> dict[str, bytes]:
+    """The fields in which records differ from ``saved``. Each series has a ring of slots."""
     fields = {}
-    for column, track in enumerate(tracks):
-        if saved is not None and saved[column] is track:
+    for column, record in enumerate(records):
+        if saved is not None and saved[column] is record:
             continue
         old = {s.period % PERIODS: s for s in saved[column].scores} if saved else {}
-        new = {s.period % PERIODS: s for s in track.scores}
+        new = {s.period % PERIODS: s for s in record.scores}
         for slot in old.keys() | new.keys():
             if new.get(slot) is not old.get(slot):
                 fields[f"score:{column}:{slot}"] = _encode(new.get(slot))
@@ -119,20 +138,24 @@ def decode(
         head = msgspec.json.decode(fields["head"], type=Head)
         if head.fingerprint != fingerprint:
             return None
-        cells: list[dict[int, Cell]] = [{} for _ in range(2 * len(spec.series))]
+        vintages: list[dict[int, Vintage]] = [{} for _ in range(2 * len(spec.series))]
         scores: list[list[Score]] = [[] for _ in spec.series]
         for name, value in fields.items():
             if name.startswith("cells:"):
-                cells[int(name.split(":")[1])].update(_CELLS.decode(value))
+                vintages[int(name.split(":")[1])].update(_VINTAGES.decode(value))
             elif name.startswith("score:") and (score := _SCORE.decode(value)):
                 scores[int(name.split(":")[1])].append(score)
-        model = Model(spec, cells)
-        model.seq, model.error, model.tracks = head.seq, head.error, list(map(Track.of, scores))
+        model = Model(spec, vintages)
+        model.seq, model.error, model.records = (
+            head.seq,
+            head.error,
+            list(map(TrackRecord.of, scores)),
+        )
         amended = msgspec.json.decode(fields["amendments"], type=list[Amendments])
-        for schedule, amendments in zip(model.facts.schedules, amended, strict=True):
+        for schedule, amendments in zip(model.data.schedules, amended, strict=True):
             schedule.amendments = amendments
         if stored := msgspec.json.decode(fields["estimates"], type=_Estimates | None):
-            model.resume(_estimates(stored), head.arrivals, head.steps)
+            model.resume(_estimates(stored), head.arrivals)
     except (LookupError, ValueError, FitError, msgspec.DecodeError):
         return None
     return model, head.position
@@ -140,8 +163,17 @@ def decode(
 
 def _estimates(stored: _Estimates) -> Estimates:
     var = Var(
-        np.array(stored.coefficients), np.array(stored.covariance),
-        np.array(stored.regressor_inverse), stored.observations, stored.freedom,
-        None if stored.noise is None else np.array(stored.noise),
-    )  # fmt: skip
-    return Estimates(var, np.array(stored.start), stored.surveyed, stored.outliers, stored.warnings)
+        coefficients=np.array(stored.coefficients),
+        covariance=np.array(stored.covariance),
+        regressor_inverse=np.array(stored.regressor_inverse),
+        observations=stored.observations,
+        freedom=stored.freedom,
+        noise=None if stored.noise is None else np.array(stored.noise),
+    )
+    return Estimates(
+        joint=var,
+        start=np.array(stored.start),
+        surveyed=stored.surveyed,
+        outliers=stored.outliers,
+        warnings=stored.warnings,
+    )

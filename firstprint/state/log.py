@@ -8,8 +8,8 @@ from typing import NamedTuple
 import msgspec
 
 from firstprint.errors import InputError
-from firstprint.handlers.events import Release, Update
 from firstprint.handlers.validation import Span
+from firstprint.model.events import Release, Update
 from firstprint.state.connection import Script, Store
 from firstprint.state.leases import INTAKE, FencedError, Lease
 

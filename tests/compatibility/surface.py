@@ -1,4 +1,4 @@
-"""The public surface, read from the code as a list of facts.
+"""The public surface, read from the code as a list of data.
 
 A fact is a line such as ``command run > --http > default "127.0.0.1:8383"``. Only this file
 knows where the code keeps things, so only its imports change when a module moves.
@@ -27,7 +27,7 @@ from firstprint.config.models import _ModelTable, _SeriesTable
 from firstprint.daemon.broker import BrokerAddress
 from firstprint.daemon.service import Daemon, Settings, read_histories
 from firstprint.daemon.web.server import application
-from firstprint.handlers.topics import Topics
+from firstprint.messages.topics import Topics
 from firstprint.sources.files.grid import DataFile
 from firstprint.sources.settings import Sources
 from firstprint.state.connection import Store
@@ -90,10 +90,10 @@ def parameters(owner, command):
             names = [*parameter.opts, *parameter.secondary_opts]
         for name in names:
             yield owner, name
-            yield from ((owner, name, fact) for fact in parameter_facts(parameter))
+            yield from ((owner, name, fact) for fact in parameter_data(parameter))
 
 
-def parameter_facts(parameter):
+def parameter_data(parameter):
     info = parameter.to_info_dict()
     yield "required" if parameter.required else "optional"
     yield "takes no value" if info.get("is_flag") else "takes a value"
@@ -110,7 +110,7 @@ def parameter_facts(parameter):
 
 def configuration():
     for name, table in TABLES.items():
-        yield from schema_facts(f"table {name}", msgspec.json.schema(table), is_input=True)
+        yield from schema_data(f"table {name}", msgspec.json.schema(table), is_input=True)
     for name in BUILT_IN:
         yield "built-in calendar", name
     for rule, (required, optional) in _KEYS.items():
@@ -124,10 +124,10 @@ def messages():
     command = main.get_command(click.Context(main), "schema")
     for name in command.params[0].type.choices:
         schema = json.loads(CliRunner().invoke(command, [name], catch_exceptions=False).stdout)
-        yield from schema_facts(f"message {name}", schema, is_input=name == "release")
+        yield from schema_data(f"message {name}", schema, is_input=name == "release")
 
 
-def schema_facts(owner, schema, *, is_input):
+def schema_data(owner, schema, *, is_input):
     """Fields by their path, so that the names of the classes behind them are free to change."""
 
     def walk(node, path):
@@ -190,40 +190,40 @@ async def unstarted_daemon():
     """It declares its routes and metrics, and connects to nothing."""
     model = {"frequency": "monthly", "series": {"a": {}}}
     config = parse_config({"models": {"m": model}}, Path())
-    gate, histories = read_histories(config)
+    validator, histories = read_histories(config)
     settings = Settings(mqtt=None, redis=None, http=("127.0.0.1", 0), data_dir=Path(), mqtt_port=0)
     broker, store = BrokerAddress.parse("mqtt://127.0.0.1"), Store("redis://127.0.0.1")
-    return Daemon(config, gate, histories, broker, store, settings)
+    return Daemon(config, validator, histories, broker, store, settings)
 
 
 def library():
     for name in firstprint.__all__:
-        yield from object_facts(f"python firstprint.{name}", getattr(firstprint, name))
+        yield from object_data(f"python firstprint.{name}", getattr(firstprint, name))
     for path, names in DOCUMENTED.items():
         module = importlib.import_module(f"firstprint.{path}")
         for name in names:
-            yield from object_facts(f"python firstprint.{path}.{name}", getattr(module, name))
+            yield from object_data(f"python firstprint.{path}.{name}", getattr(module, name))
     for name in ("compare", "diagnose", "order", "screen"):
         result = typing.get_type_hints(getattr(firstprint, name))["return"]
-        yield from schema_facts(f"result of {name}", msgspec.json.schema(result), is_input=False)
+        yield from schema_data(f"result of {name}", msgspec.json.schema(result), is_input=False)
 
 
-def object_facts(owner, thing):
+def object_data(owner, thing):
     yield (owner,)
     if inspect.isclass(thing) and issubclass(thing, Exception):
         yield from ((owner, f"is a {base.__name__}") for base in thing.__mro__[1:])
         return
     if thing is not firstprint.Model:  # which only `fit` constructs
-        yield from signature_facts(owner, thing)
+        yield from signature_data(owner, thing)
     if inspect.isclass(thing):
         for name, member in inspect.getmembers(thing):
             if not name.startswith("_"):
                 yield (f"{owner}.{name}",)
                 if inspect.isfunction(member):
-                    yield from signature_facts(f"{owner}.{name}", member)
+                    yield from signature_data(f"{owner}.{name}", member)
 
 
-def signature_facts(owner, function):
+def signature_data(owner, function):
     parameters = dict(inspect.signature(function).parameters)
     parameters.pop("self", None)
     for position, (name, parameter) in enumerate(parameters.items(), start=1):

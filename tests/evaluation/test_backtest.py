@@ -12,7 +12,7 @@ from statsmodels.tsa.api import VAR
 from firstprint.cli import main
 from firstprint.evaluation.replay import replay
 from firstprint.evaluation.scores import diebold_mariano, score
-from firstprint.handlers.events import Release
+from firstprint.model.events import Release
 from tests.kit import NAMES, NOW, START, label, make_spec, simulate
 from tests.service import write_project
 

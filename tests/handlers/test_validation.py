@@ -3,10 +3,10 @@ import json
 import pytest
 
 from firstprint.errors import InputError
-from firstprint.handlers.events import Release
-from firstprint.handlers.topics import Topics
-from firstprint.handlers.validation import Gate
-from firstprint.handlers.wire import decode
+from firstprint.handlers.validation import Validator
+from firstprint.messages.incoming import decode
+from firstprint.messages.topics import Topics
+from firstprint.model.events import Release
 from tests.kit import NOW, label, make_spec
 
 BAD = [
@@ -39,10 +39,10 @@ BAD = [
 
 
 def admit(series, payload):
-    gate, topics = Gate([make_spec(["none", "log"])]), Topics()
-    gate.note([Release("a", label(0), 1), Release("a", label(119), 1)])
+    validator, topics = Validator([make_spec(["none", "log"])]), Topics()
+    validator.note([Release("a", label(0), 1), Release("a", label(119), 1)])
     update = decode(topics, topics.release(series) if series else topics.batch, payload, NOW, False)
-    gate.check(update.releases, NOW)
+    validator.check(update.releases, NOW)
     return update
 
 

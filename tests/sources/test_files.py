@@ -12,7 +12,7 @@ from click.testing import CliRunner
 from firstprint.calendars.periods import Frequency
 from firstprint.cli import main
 from firstprint.errors import InputError
-from firstprint.handlers.spec import ModelSpec, SeriesSpec
+from firstprint.model.spec import ModelSpec, SeriesSpec
 from firstprint.sources.files import DataFile, read_history, read_releases
 
 CLEAN = "period,a,b\n2024-05,1234.5,-0.25\n2024-06,1250,\n2024-07,987.25,3\n"

@@ -8,7 +8,7 @@ import pytest
 
 from firstprint.calendars.periods import Frequency
 from firstprint.errors import InputError
-from firstprint.handlers.spec import SeriesSpec
+from firstprint.model.spec import SeriesSpec
 from firstprint.sources import fetching, providers, web
 from firstprint.sources.changes import Known, changes
 from firstprint.sources.polling import Watch, batches, ready

@@ -5,7 +5,7 @@ from contextlib import aclosing
 import pytest
 
 from firstprint.errors import InputError
-from firstprint.handlers.events import Update
+from firstprint.model.events import Update
 from firstprint.state.connection import Store
 from firstprint.state.leases import INTAKE, FencedError, Leases, Record
 from firstprint.state.log import Log

@@ -14,12 +14,13 @@ from firstprint.config import Config
 from firstprint.daemon.board import Board, Issue
 from firstprint.daemon.web.replicas import Replicas
 from firstprint.errors import InputError, ServiceError, quoted, suggestion
-from firstprint.handlers.events import parse_time
-from firstprint.handlers.messages import ForecastMessage
-from firstprint.handlers.publication import forecast_messages
-from firstprint.handlers.spec import ModelSpec
-from firstprint.handlers.supposing import as_update, parse_given
-from firstprint.handlers.validation import Gate
+from firstprint.handlers.updates import apply_update
+from firstprint.handlers.validation import Validator
+from firstprint.messages.outgoing import forecast_messages
+from firstprint.messages.types import ForecastMessage
+from firstprint.messages.what_if import as_update, parse_given
+from firstprint.model.events import parse_time
+from firstprint.model.spec import ModelSpec
 from firstprint.state.connection import FAILURES
 from firstprint.state.notes import Notes
 from firstprint.state.snapshots import Published, Snapshots
@@ -135,12 +136,16 @@ class Api:
             raise ServiceError("too many what-ifs are waiting; try again shortly")
 
         def work() -> bytes:
-            gate, panel, label = Gate([spec]), replica.model.panel, spec.frequency.label
+            validator, panel, label = (
+                Validator([spec]),
+                replica.model.data.panel,
+                spec.frequency.label,
+            )
             if panel.oldest is not None and panel.frontier is not None:
-                gate.widen(spec.names[0], (label(panel.oldest), label(panel.frontier)))
-            gate.check(supposed, now)
+                validator.widen(spec.names[0], (label(panel.oldest), label(panel.frontier)))
+            validator.check(supposed, now)
             twin = replica.model.copy()
-            explanation = twin.apply(as_update(supposed))
+            explanation = apply_update(twin, as_update(supposed))
             twin.seq = replica.model.seq
             return msgspec.json.encode(forecast_messages(twin, now, explanation))
 

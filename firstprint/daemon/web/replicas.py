@@ -19,7 +19,7 @@ from firstprint.daemon.board import Issue
 from firstprint.daemon.served import Served
 from firstprint.daemon.web.view import view_of
 from firstprint.errors import ServiceError
-from firstprint.handlers.model import Model
+from firstprint.model.model import Model
 from firstprint.state import codec
 from firstprint.state.connection import FAILURES
 from firstprint.state.log import Log

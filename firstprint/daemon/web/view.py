@@ -7,7 +7,7 @@ from msgspec import Raw, Struct
 
 from firstprint.config import Config
 from firstprint.daemon.board import Issue
-from firstprint.handlers.model import Model
+from firstprint.model.model import Model
 
 _PAST_PERIODS, _SETTLED_COLUMNS, _MOST_COLUMNS = 24, 2, 40
 
@@ -43,16 +43,16 @@ def view_of(config: Config, model: Model, issue: Issue) -> View:
     spec, periods = model.spec, _periods(model)
     series = []
     for column, each in enumerate(spec.series):
-        newest = model.panel.newest[column]
+        newest = model.data.panel.newest[column]
         past = () if newest is None else range(newest + 1 - _PAST_PERIODS, newest + 1)
         series.append(
             _Series(
                 each.name,
                 *config.models[spec.name].labels[each.name],
                 each.transform,
-                model.facts.schedules[column].grace.total_seconds(),
+                model.data.schedules[column].grace.total_seconds(),
                 [_cell(model, column, period) for period in periods],
-                {spec.frequency.label(p): model.panel.value(column, p) for p in past},
+                {spec.frequency.label(p): model.data.panel.value(column, p) for p in past},
                 Raw(issue.forecasts[each.name]),
             )
         )
@@ -61,9 +61,9 @@ def view_of(config: Config, model: Model, issue: Issue) -> View:
 
 
 def _periods(model: Model) -> range:
-    if (frontier := model.panel.frontier) is None:
+    if (frontier := model.data.panel.frontier) is None:
         return range(0)
-    awaited = [period for _, period in model.outlook.awaited] if model.outlook else []
+    awaited = [period for _, period in model.forecasts.awaited] if model.forecasts else []
     last = max(awaited, default=frontier + 1)
     first = min([*awaited, frontier + 1]) - _SETTLED_COLUMNS
     first = max(first, frontier + 1 - _MOST_COLUMNS // 2)
@@ -71,17 +71,17 @@ def _periods(model: Model) -> range:
 
 
 def _cell(model: Model, column: int, period: int) -> _Cell:
-    facts, known = model.facts, model.cells[column].get(period)
+    data, known = model.data, model.data.vintages[column].get(period)
     cell = _Cell(
-        model.spec.frequency.label(period), "awaited", facts.schedules[column].due_at(period),
-        model.panel.value(column, period), known.value if known else None,
-        facts.consensus.value(column, period),
+        model.spec.frequency.label(period), "awaited", data.schedules[column].due_at(period),
+        model.data.panel.value(column, period), known.value if known else None,
+        data.consensus.value(column, period),
     )  # fmt: skip
     if cell.published is not None:
         cell.status = "released"
-    elif facts.is_cancelled(column, period):
+    elif data.is_cancelled(column, period):
         cell.status = "cancelled"
-    elif period < (model.panel.newest[column] or -math.inf):
-        forecast = model.outlook is not None and model.outlook.row((column, period)) is not None
+    elif period < (model.data.panel.newest[column] or -math.inf):
+        forecast = model.forecasts is not None and (column, period) in model.forecasts.rows
         cell.status = "awaited" if forecast else "missing"
     return cell

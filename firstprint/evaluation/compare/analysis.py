@@ -108,7 +108,7 @@ def _traced(model: ModelConfig, options: Options, progress: Progress) -> TracedR
     tracing = Tracing(spec, options.scheme, options.steps)
     if options.scheme == "in-sample":
         last = None if options.last is None else spec.frequency.parse(options.last)
-        whole = FirstPrints(spec, history).facts
+        whole = FirstPrints(spec, history).data
         tracing = Tracing(
             spec=spec, name=options.scheme, steps=options.steps, whole=whole, last=last
         )

@@ -10,8 +10,9 @@ from msgspec.structs import replace
 from firstprint.errors import InputError, quoted, suggestion
 from firstprint.evaluation.compare.tracing import Effects, Tracing
 from firstprint.evaluation.replay import Replay
-from firstprint.handlers.history import in_release_order
-from firstprint.handlers.spec import ModelSpec, SeriesSpec
+from firstprint.model.history import in_release_order
+from firstprint.model.spec import ModelSpec, SeriesSpec
+from firstprint.model.vintages import Place
 from firstprint.sources import files
 
 OWN = ("updated", "ordinary", "contemporaneous", "consensus")
@@ -49,7 +50,7 @@ def replayed_rival(
             values[case.period] = value
     if kind == "consensus":
         return Rival(label, values, None)
-    return Rival(label, values, {p: tracing.effects[kind][column, p] for p in values})
+    return Rival(label, values, {p: tracing.effects[kind][Place(column, p)] for p in values})
 
 
 def file_rival(label: str, spec: ModelSpec, series: str, *, alone: bool) -> Rival:

@@ -14,7 +14,8 @@ from firstprint.evaluation.prints import FirstPrints, latest_values, textbook_la
 from firstprint.forecasting.ols import fit_ols, run_lengths
 from firstprint.forecasting.ordering import remaining
 from firstprint.forecasting.var import Array
-from firstprint.handlers.estimation import MOST_LAGS, estimate
+from firstprint.model.data import Sample
+from firstprint.model.estimation import MOST_LAGS, estimate
 
 _FEWEST_PERIODS = 20
 
@@ -36,7 +37,7 @@ def diagnose_model(
     spec = model.scheduled()
     names, size, prints = spec.names, len(spec.series), FirstPrints(spec, model.history())
     periods, data = latest_values(prints, first, last)
-    consensus = prints.facts.consensus.sample(periods.start, len(periods))
+    consensus = prints.data.consensus.sample(periods.start, len(periods))
     runs = run_lengths(data)
     stop = len(runs) - int(runs[::-1].argmax())
     run, span = data[stop - runs.max() : stop], periods[stop - runs.max() : stop]
@@ -47,7 +48,9 @@ def diagnose_model(
             f"complete periods in a row, and the longest run has {len(run)}"
         )
     radius = fit_ols(run, lags, names).spectral_radius
-    own = estimate(spec, data, consensus if spec.reads_consensus else None, periods.start).var
+    own = estimate(
+        spec, Sample(data, consensus if spec.reads_consensus else None, periods.start)
+    ).var
     gains = _gains(own.covariance, usual_order(prints, periods).groups)
     # The tests do not depend on units, and statsmodels is more accurate without them.
     run = (run - run.mean(axis=0)) / run.std(axis=0)

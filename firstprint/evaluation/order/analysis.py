@@ -9,7 +9,7 @@ from firstprint.evaluation.order.results import ActualOrder, BestSet, Ordering, 
 from firstprint.evaluation.prints import FirstPrints, latest_values, textbook_lags, usual_order
 from firstprint.forecasting import ordering
 from firstprint.forecasting.var import Array
-from firstprint.handlers.model import fit_to_sample
+from firstprint.model.model import fit_to_sample
 
 
 def order_model(
@@ -22,7 +22,7 @@ def order_model(
         raise InputError(f"target {quoted(target)} is not in the model{hint}")
     prints = FirstPrints(spec, model.history())
     periods, data = latest_values(prints, None, None)
-    covariance = fit_to_sample(prints.facts).var.covariance
+    covariance = fit_to_sample(prints.data).var.covariance
     if standardised:
         covariance = covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
     best, exact = ordering.best_order(covariance)

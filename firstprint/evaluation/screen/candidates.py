@@ -10,7 +10,7 @@ from firstprint.errors import InputError, quoted, suggestion
 from firstprint.evaluation.prints import FirstPrints
 from firstprint.evaluation.screen.timing import Candidate
 from firstprint.forecasting.transforms import Transform
-from firstprint.handlers.spec import SeriesSpec
+from firstprint.model.spec import SeriesSpec
 from firstprint.sources import files
 
 _TRANSFORMS = get_args(Transform)

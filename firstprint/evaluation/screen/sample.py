@@ -30,7 +30,7 @@ class Sample:
         first: str | None,
         last: str | None,
     ) -> None:
-        self.spec = spec = prints.facts.spec
+        self.spec = spec = prints.data.spec
         self.candidates, self.warnings = candidates, list[str]()
         self.periods, self._data = latest_values(prints, first, last)
         times = prints.times(self.periods)

@@ -1,7 +1,7 @@
 """The default estimator: a shrunken VAR that withstands outliers, drift and gaps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -107,9 +107,13 @@ def _around_dormant(
         return whole
 
     return RobustFit(
-        Var(coefficients, covariance, inverse, fit.var.observations, fit.var.freedom),
-        widened(fit.outliers, 0.0), widened(fit.residuals, np.nan), widened(fit.start, centre),
-    )  # fmt: skip
+        var=replace(
+            fit.var, coefficients=coefficients, covariance=covariance, regressor_inverse=inverse
+        ),
+        outliers=widened(fit.outliers, 0.0),
+        residuals=widened(fit.residuals, np.nan),
+        start=widened(fit.start, centre),
+    )
 
 
 def _usable(data: Array, names: Sequence[str]) -> Array:

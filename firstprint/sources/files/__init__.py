@@ -6,8 +6,8 @@ from pathlib import Path
 
 from firstprint.calendars.periods import FrequencyName, Weekday
 from firstprint.errors import InputError, quoted
-from firstprint.handlers.events import Release
-from firstprint.handlers.spec import ModelSpec, SeriesSpec
+from firstprint.model.events import Release
+from firstprint.model.spec import ModelSpec, SeriesSpec
 from firstprint.sources.files.grid import DataFile, Grid, read_grids
 from firstprint.sources.files.layout import UNNAMED, Layout, find_layout
 from firstprint.sources.files.series import FileSeries

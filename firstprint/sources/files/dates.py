@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 from firstprint.calendars.periods import Frequency, FrequencyName
 from firstprint.errors import InputError, quoted
-from firstprint.handlers.events import parse_time
+from firstprint.model.events import parse_time
 from firstprint.sources.files.grid import Cell
 
 Order = Literal["dmy", "mdy"]

@@ -6,9 +6,9 @@ from itertools import islice, pairwise
 
 from firstprint.calendars.periods import WEEKDAYS, Frequency, FrequencyName
 from firstprint.errors import InputError, quoted
-from firstprint.handlers.events import Release
-from firstprint.handlers.spec import SeriesSpec
 from firstprint.handlers.validation import check_value
+from firstprint.model.events import Release
+from firstprint.model.spec import SeriesSpec
 from firstprint.sources.files import dates, numbers
 from firstprint.sources.files.dates import Order, Stamp
 from firstprint.sources.files.grid import Cell, DataFile

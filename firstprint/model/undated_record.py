@@ -6,29 +6,27 @@ from scipy.linalg import solve_triangular
 from firstprint.errors import FitError
 from firstprint.forecasting.calibration import NORMAL
 from firstprint.forecasting.var import Array, lagged
-from firstprint.handlers.estimation import Estimates, estimate
-from firstprint.handlers.spec import ModelSpec
-from firstprint.handlers.track import Score, Track
+from firstprint.model.data import Sample
+from firstprint.model.estimation import Estimates, estimate
+from firstprint.model.spec import ModelSpec
+from firstprint.model.track_record import Score, TrackRecord
 
 _BLOCK = 8  # periods between refits
 
 
-def seed_tracks(
-    spec: ModelSpec, data: Array, consensus: Array | None, first: int, periods: int
-) -> list[Track]:
+def score_undated(spec: ModelSpec, sample: Sample, periods: int) -> list[TrackRecord]:
     """Score the last ``periods`` rows as if the series had come out in the model's order.
 
     Each block of periods is forecast with estimates from before it. Only periods whose values
     and lags are all present are scored.
     """
-    tracks = [Track([]) for _ in spec.series]
+    data, consensus, first = sample
+    records = [TrackRecord([]) for _ in spec.series]
     cuts = range(len(data), max(len(data) - periods, len(data) // 2) - 1, -_BLOCK)[::-1]
     fits: list[Estimates | None] = []
     for cut in cuts if len(cuts) > 1 else ():
         try:
-            fits.append(
-                estimate(spec, data[:cut], None if consensus is None else consensus[:cut], first)
-            )
+            fits.append(estimate(spec, sample.rows(stop=cut)))
         except FitError:
             fits.append(None)
     for cut, fit, following in zip(cuts, fits, fits[1:], strict=False):
@@ -41,13 +39,18 @@ def seed_tracks(
         values = data[cut : rows.stop]
         if consensus is not None:
             values = np.hstack([values, consensus[cut : rows.stop, fit.surveyed]])
-        for column, scores in enumerate(_score(spec, fit, clean, values, first + cut, tracks)):
-            tracks[column] = Track.of(tracks[column].scores + scores)
-    return tracks
+        for column, scores in enumerate(_score(spec, fit, clean, values, first + cut, records)):
+            records[column] = TrackRecord.of(records[column].scores + scores)
+    return records
 
 
 def _score(
-    spec: ModelSpec, fit: Estimates, clean: Array, values: Array, first: int, tracks: list[Track]
+    spec: ModelSpec,
+    fit: Estimates,
+    clean: Array,
+    values: Array,
+    first: int,
+    records: list[TrackRecord],
 ) -> list[list[Score]]:
     size, var = len(spec.series), fit.joint
     design = lagged(np.hstack([clean, np.zeros((len(clean), len(fit.surveyed)))]), var.lags)
@@ -63,20 +66,26 @@ def _score(
     whitened = solve_triangular(root, (values - ordinary)[:, order].T, lower=True)
     earlier = (np.cumsum(whitened**2, axis=0) - whitened**2) / var.freedom
     result = []
-    for column, track in enumerate(tracks):
+    for column, record in enumerate(records):
         at = order.index(column)
         errors = whitened[at] * root[at, at]
         msfe = root[at, at] ** 2 * (1 + leverage + earlier[at])
-        widths = track.widths[: len(NORMAL)] if spec.intervals == "calibrated" else NORMAL
+        widths = record.calibration.last_widths if spec.intervals == "calibrated" else NORMAL
         held = map(tuple, (np.abs(errors)[:, None] <= np.sqrt(msfe)[:, None] * widths).tolist())
-        figures = np.column_stack([
-            values[:, column], values[:, column] - errors, msfe,
-            ordinary[:, column], var.covariance[column, column] * (1 + leverage),
-        ]).tolist()  # fmt: skip
+        ordinary_msfe = var.covariance[column, column] * (1 + leverage)
         result.append(
             [
-                Score(first + row, a, b, c, d, e, inside, real_time=False)
-                for row, (a, b, c, d, e), inside in zip(usable.tolist(), figures, held, strict=True)
+                Score(
+                    period=first + usable.item(row),
+                    actual=values.item(row, column),
+                    mean=values.item(row, column) - errors.item(row),
+                    msfe=msfe.item(row),
+                    ordinary_mean=ordinary.item(row, column),
+                    ordinary_msfe=ordinary_msfe.item(row),
+                    held=inside,
+                    real_time=False,
+                )
+                for row, inside in enumerate(held)
             ]
         )
     return result

@@ -6,22 +6,24 @@ import numpy as np
 import pytest
 
 from firstprint.errors import InputError
-from firstprint.handlers.events import Release, Update
-from firstprint.handlers.history import in_release_order
-from firstprint.handlers.model import Model
-from firstprint.handlers.publication import forecast_messages, model_message
-from firstprint.handlers.spec import SeriesSpec
+from firstprint.handlers.loading import load_history
+from firstprint.handlers.updates import apply_update
 from firstprint.handlers.validation import check_value
+from firstprint.messages.outgoing import forecast_messages, model_message
+from firstprint.model.events import Release, Update
+from firstprint.model.history import in_release_order
+from firstprint.model.model import Model
+from firstprint.model.spec import SeriesSpec
 from firstprint.state import codec
 from firstprint.state.log import Position
-from tests.handlers.test_consensus import economy, model_of
 from tests.kit import NAMES, NOW, forecasts, label, make_model, make_spec, send, simulate
+from tests.model.test_consensus import economy, model_of
 
 
 def test_record_is_the_last_forecast_against_the_first_release():
     data = simulate(0, periods=200)
     model, errors, held = make_model(data[:140]), [], []
-    assert model.tracks[2].record.real_time == 0 < model.tracks[2].record.n
+    assert model.records[2].summary.real_time == 0 < model.records[2].summary.releases
     for row in range(140, 200):
         for column in range(3):
             last = forecasts(model)[NAMES[column], label(row)]
@@ -38,7 +40,7 @@ def test_record_is_the_last_forecast_against_the_first_release():
 
 def test_seeded_score_is_what_the_handler_would_have_forecast():
     data = simulate(1, periods=120)
-    seeded = next(s for s in make_model(data).tracks[2].scores if s.actual == data[112, 2])
+    seeded = next(s for s in make_model(data).records[2].scores if s.actual == data[112, 2])
     then = data[:113].copy()
     then[-1, 2] = np.nan
     forecast = forecasts(make_model(then))["c", label(112)]
@@ -65,13 +67,13 @@ def test_calibrated_bands_learn_that_first_releases_are_noisy():
 
 def test_extreme_release_is_applied_and_flagged_and_a_retraction_clears_it():
     model = make_model(simulate(3), estimator="robust")
-    before = model.tracks[0].scores
+    before = model.records[0].scores
     (news,) = send(model, Release("a", label(120), 300.0))["b", label(120)].change.releases
     last = forecast_messages(model, NOW)[0].last_release
     assert (news.extreme, last.extreme) == (True, True)
     assert last.sigmas > 50
     send(model, Release("a", label(120), kind="retract"))
-    assert model.tracks[0].scores == before
+    assert model.records[0].scores == before
     assert (
         not send(model, Release("a", label(120), 0.0))["b", label(120)].change.releases[0].extreme
     )
@@ -93,10 +95,10 @@ def test_dated_history_gives_the_record_that_a_live_model_would_have():
         for row, c in np.ndindex(data.shape)
     ]
     loaded, live = Model(make_spec(2)), Model(make_spec(2))
-    loaded.load(in_release_order(history))
+    load_history(loaded, in_release_order(history))
     for update in in_release_order(history):
-        live.apply(update)
-    assert [track.scores for track in loaded.tracks] == [track.scores for track in live.tracks]
+        apply_update(live, update)
+    assert [track.scores for track in loaded.records] == [track.scores for track in live.records]
 
 
 @pytest.mark.parametrize(
@@ -111,11 +113,12 @@ def test_snapshot_written_in_parts_restores_every_figure(settings):
     data, consensus = economy(5, 60, insight=1)
     data[-1] *= 40
     model = model_of(data, consensus, **settings)
-    fields, saved = codec.score_fields(model.tracks), model.tracks
-    model.apply(
-        Update([Release("a", label(60), 1.0), Release("b", label(60), 2.0, kind="consensus")], NOW)
+    fields, saved = codec.score_fields(model.records), model.records
+    apply_update(
+        model,
+        Update([Release("a", label(60), 1.0), Release("b", label(60), 2.0, kind="consensus")], NOW),
     )
-    fields |= codec.score_fields(model.tracks, saved) | codec.cell_fields(model)
+    fields |= codec.score_fields(model.records, saved) | codec.vintage_fields(model)
     fields |= codec.estimates_field(model.forecaster.estimates)
     fields |= codec.amendments_field(model)
     fields |= codec.head_field(model, "print", Position(1, "t"))

@@ -4,7 +4,7 @@ import re
 from datetime import UTC, datetime
 
 from firstprint.errors import InputError, quoted
-from firstprint.handlers.events import Release, Update
+from firstprint.model.events import Release, Update
 
 
 def parse_given(text: str) -> Release:

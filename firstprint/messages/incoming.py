@@ -9,9 +9,9 @@ from msgspec import Meta, Struct
 
 from firstprint import limits
 from firstprint.errors import InputError, quoted, suggestion
-from firstprint.handlers.events import Kind, Release, Update, parse_time
-from firstprint.handlers.messages import Rejection
-from firstprint.handlers.topics import Topics
+from firstprint.messages.topics import Topics
+from firstprint.messages.types import Rejection
+from firstprint.model.events import Kind, Release, Update, parse_time
 
 
 class ReleaseMessage(Struct, forbid_unknown_fields=True, omit_defaults=True):
@@ -54,7 +54,12 @@ def decode(topics: Topics, topic: str, payload: bytes, now: datetime, retained: 
             f"a batch holds 1 to {limits.BATCH_RELEASES} releases, not {len(messages)}"
         )
     releases = [_release(message, series) for message in messages]
-    return Update(releases, now, next((m.id for m in messages if m.id), None), retained)
+    return Update(
+        releases,
+        received_at=now,
+        id=next((m.id for m in messages if m.id), None),
+        retained=retained,
+    )
 
 
 def sender_id(payload: bytes) -> str | None:
@@ -75,9 +80,14 @@ def _release(message: ReleaseMessage, topic_series: str | None) -> Release:
     if message.series not in (None, series):
         raise InputError(f"`series` is {quoted(message.series)} but the topic has {quoted(series)}")
     return Release(
-        series, message.period, message.value, _time("released_at", message.released_at),
-        message.kind, _time("due_at", message.due_at), message.with_period,
-    )  # fmt: skip
+        series=series,
+        period=message.period,
+        value=message.value,
+        released_at=_time("released_at", message.released_at),
+        kind=message.kind,
+        due_at=_time("due_at", message.due_at),
+        with_period=message.with_period,
+    )
 
 
 def _time(field: str, text: str | None) -> datetime | None:

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from firstprint import limits
-from firstprint.handlers.events import Release
-from firstprint.handlers.publication import model_message
+from firstprint.messages.outgoing import model_message
+from firstprint.model.events import Release
 from tests.kit import (
     NAMES,
     NOW,
@@ -42,8 +42,8 @@ def assert_matches_kalman(model, published, transforms, found=None, tolerance=1e
         level = mean[row, len(transforms) + column]
         level = np.exp(level / 100) if "log" in transforms[column] else level
         assert forecast.level.median == pytest.approx(level, rel=tolerance)
-        level_variance = model.outlook.posterior.variance[
-            model.outlook.edge.level_cell(column, model.spec.frequency.parse(period))
+        level_variance = model.forecasts.posterior.variance[
+            model.forecasts.edge.level_cell(column, model.spec.frequency.parse(period))
         ]
         assert level_variance == pytest.approx(variance[row, len(transforms) + column], rel=1e-7)
 
@@ -213,5 +213,5 @@ def test_series_that_stops_does_not_widen_the_edge_without_bound(monkeypatch):
     data = publish_as(simulate(2, periods=300), transforms)
     data[100:, 2] = np.nan
     model = make_model(data, transforms)
-    assert model.outlook.edge.stack.length == 24 + 3
+    assert model.forecasts.edge.stack.length == 24 + 3
     assert_matches_kalman(model, data, transforms, tolerance=1e-6)

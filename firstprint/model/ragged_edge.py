@@ -8,14 +8,13 @@ import numpy as np
 from firstprint import limits
 from firstprint.forecasting.conditioning import Posterior, condition
 from firstprint.forecasting.var import Array
-from firstprint.handlers.consensus import Consensus
-from firstprint.handlers.forecaster import Forecaster
-from firstprint.handlers.panel import Panel
+from firstprint.model.consensus import Consensus
+from firstprint.model.forecaster import Forecaster
+from firstprint.model.panel import Panel
+from firstprint.model.vintages import Place
 
-Place = tuple[int, int]  # (column, period); a consensus has its series' column plus their number
 
-
-class Edge:
+class RaggedEdge:
     """The periods after ``anchor``, which ends the last run of as many complete periods as lags.
 
     Nothing before that run says more about the future. If the run lies further back than
@@ -35,10 +34,8 @@ class Edge:
         self.panel, self.consensus, self.forecaster = panel, consensus, forecaster
         self.anchor = earliest if run is None else run
         summed = tuple(column for column in range(panel.size) if panel.differenced[column])
-        # With room for the next period's first release, so that it needs no new stack.
         self.end = max(frontier, self.anchor + 1) + spec.horizon
         self.stack = forecaster.stack(self.end - self.anchor, summed)
-        self.is_exact = run is not None
         self._level_offset = list(range(panel.size))
         for position, column in enumerate(summed, start=estimates.joint.size):
             self._level_offset[column] = position
@@ -76,10 +73,8 @@ class Edge:
             and not math.isnan(self.consensus.value(series, period))
         )
 
-    def condition(
-        self, last: Sequence[Place] = (), *, omit: Sequence[Place] = (), through: int | None = None
-    ) -> Posterior:
-        """Condition on all that is released but ``omit``, with the places in ``last`` put last.
+    def condition(self, last: Sequence[Place] = (), *, through: int | None = None) -> Posterior:
+        """Condition on all that is released, with the places in ``last`` put last.
 
         With ``through``, condition only on the series' own values up to that period.
         """
@@ -102,15 +97,7 @@ class Edge:
             else:
                 cell = self.cell(self._consensus_offset[column - panel.size], period)
             released[cell] = released.pop(cell)
-        for place in omit:
-            del released[self.level_cell(*place)]
         return condition(self.stack, self.recent, list(released), list(released.values()))
-
-    def observe(self, posterior: Posterior, column: int, period: int) -> Posterior:
-        """Condition further on one of the series' values."""
-        level = self.panel.levels.item(period - self.panel.origin, column) - self.bases[column]
-        cell = (period - self.anchor - 1) * self.stack.width + self._level_offset[column]
-        return posterior.observe(cell, level)
 
 
 def _carried_forward(values: Array, row: int, lags: int) -> Array:

@@ -11,8 +11,8 @@ from firstprint.forecasting.matching import fit_error_matching, orthogonality
 from firstprint.forecasting.ols import fit_ols, lags_by_bic, run_lengths
 from firstprint.forecasting.robust import fit_robust
 from firstprint.forecasting.var import Array, Var, lagged
-from firstprint.handlers.panel import Panel
-from firstprint.handlers.spec import ModelSpec
+from firstprint.model.data import Sample
+from firstprint.model.spec import ModelSpec
 
 MOST_LAGS = {"daily": 5, "weekly": 8, "monthly": 12, "quarterly": 4}
 # The robust estimator shrinks distant lags away, so it takes a fixed number of them.
@@ -34,18 +34,8 @@ class Estimates:
         return series_part(self.joint, self.joint.size - len(self.surveyed))
 
 
-def sample_end(panel: Panel) -> int | None:
-    """The robust estimator's last period: complete, or one that most series have moved past."""
-    frontier = panel.frontier
-    if frontier is None or panel.oldest is None:
-        return None
-    newest = sorted(panel.oldest if period is None else period for period in panel.newest)
-    passed = newest[(len(newest) - 1) // 2] - 1
-    return panel.last_run(1, passed, frontier) or passed
-
-
-def estimate(spec: ModelSpec, data: Array, consensus: Array | None, first: int) -> Estimates:
-    """Fit to transformed values and consensus figures, whose first row is period ``first``."""
+def estimate(spec: ModelSpec, sample: Sample) -> Estimates:
+    data, consensus, first = sample
     lags, names = _lags(spec, data), spec.names
     outliers: dict[int, list[float]] = {}
     warnings: list[str] = []
@@ -66,14 +56,20 @@ def estimate(spec: ModelSpec, data: Array, consensus: Array | None, first: int) 
         row = int((run_lengths(data) > lags).argmax())
         start = data[row - lags : row].copy()
     if consensus is None:
-        return Estimates(var, start, [], outliers, warnings)
+        return Estimates(joint=var, start=start, outliers=outliers, warnings=warnings)
     if spec.estimator != "robust":
         residuals = data[lags:] - lagged(data, lags) @ var.coefficients.T
     misses = (data - consensus)[-len(residuals) :]
     joint, surveyed = with_consensus(var, residuals, misses, shrink=spec.estimator == "robust")
     if not surveyed and spec.use_consensus:
         warnings.append("no series has enough past consensus figures yet, so none is used")
-    return Estimates(joint, np.hstack([start, start[:, surveyed]]), surveyed, outliers, warnings)
+    return Estimates(
+        joint=joint,
+        start=np.hstack([start, start[:, surveyed]]),
+        surveyed=surveyed,
+        outliers=outliers,
+        warnings=warnings,
+    )
 
 
 def reestimate(spec: ModelSpec, like: Estimates, sample: Array) -> Var:
@@ -85,7 +81,7 @@ def reestimate(spec: ModelSpec, like: Estimates, sample: Array) -> Var:
         consensus[:, like.surveyed] = sample[:, size:]
     if spec.estimator == "ols" and consensus is None:
         return fit_ols(data, lags, spec.names)
-    found = estimate(spec.with_lags(lags), data, consensus, 0)
+    found = estimate(spec.with_lags(lags), Sample(data, consensus, first=0))
     if found.surveyed != like.surveyed:
         raise FitError("the simulated history is too short")
     return found.joint

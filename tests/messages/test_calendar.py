@@ -8,10 +8,12 @@ from firstprint.calendars.rules import BUILT_IN
 from firstprint.calendars.schedule import Override
 from firstprint.errors import InputError
 from firstprint.evaluation.replay import replay
-from firstprint.handlers.agenda import calendar_message
-from firstprint.handlers.events import Release, Update
-from firstprint.handlers.model import Model
-from firstprint.handlers.validation import Gate
+from firstprint.handlers.loading import load_history
+from firstprint.handlers.updates import record_update
+from firstprint.handlers.validation import Validator
+from firstprint.messages.calendar import calendar_message
+from firstprint.model.events import Release, Update
+from firstprint.model.model import Model
 from tests.kit import (
     NOW,
     START,
@@ -41,7 +43,7 @@ def scheduled_spec(**overrides):
 
 def scheduled_model(**overrides):
     model = Model(scheduled_spec(**overrides))
-    model.load([Update(releases_of(DATA[:120]))])
+    load_history(model, [Update(releases_of(DATA[:120]))])
     return model
 
 
@@ -60,8 +62,8 @@ def test_msfe_after_each_release_is_what_the_forecast_then_has():
             cell = model.spec.frequency.parse(each.period) - START, "abc".index(each.series)
             data[cell] = DATA[cell]
         later = Model(model.spec)
-        later.absorb(Update(releases_of(data)))
-        later.resume(estimates, [], [])
+        record_update(later.data, Update(releases_of(data)))
+        later.resume(estimates, [])
         assert step.msfe_shock == pytest.approx(forecasts(later)["c", label(121)].msfe_shock)
 
 
@@ -69,7 +71,7 @@ def test_status_follows_the_clock_and_the_data():
     model = scheduled_model()
 
     def status(**delay):
-        return calendar_message(model.facts, 0, JOBS_DAY + timedelta(**delay))
+        return calendar_message(model.data, 0, JOBS_DAY + timedelta(**delay))
 
     assert [status(seconds=s).status for s in (-1, 0, 899, 900)] == [
         "upcoming",
@@ -107,7 +109,7 @@ def test_message_outranks_the_configuration_until_it_is_undone():
 )
 def test_bad_override_is_refused(fields, text):
     with pytest.raises(InputError, match=text):
-        Gate([scheduled_spec()]).check([Release("a", label(120), **fields)], NOW)
+        Validator([scheduled_spec()]).check([Release("a", label(120), **fields)], NOW)
 
 
 def test_calendar_orders_an_undated_backtest():

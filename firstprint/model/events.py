@@ -8,6 +8,7 @@ from msgspec import Struct
 from firstprint.errors import InputError, quoted
 
 Kind = Literal["actual", "consensus", "cancel", "retract", "schedule"]
+Outcome = Literal["accepted", "revised", "repeat", "stale", "ignored", "rejected"]
 
 
 class Release(Struct, frozen=True, omit_defaults=True, gc=False):

@@ -6,38 +6,38 @@ import numpy as np
 
 from firstprint import limits
 from firstprint.errors import FitError
-from firstprint.handlers.edge import Place
-from firstprint.handlers.facts import Facts
-from firstprint.handlers.messages import Awaited, CalendarMessage, Forecast, MsfeAfter, Scheduled
-from firstprint.handlers.model import Model
-from firstprint.handlers.outlook import Outlook
+from firstprint.messages.types import Awaited, CalendarMessage, Forecast, MsfeAfter, Scheduled
+from firstprint.model.data import ModelData
+from firstprint.model.forecasts import Forecasts
+from firstprint.model.model import Model
+from firstprint.model.vintages import Place
 
 _SEARCH = 400  # periods to look through for one that has a date
 
 
-def scheduled(facts: Facts, column: int, period: int, now: datetime) -> Scheduled:
-    schedule, cell = facts.schedules[column], facts.cells[column].get(period)
+def scheduled(data: ModelData, column: int, period: int, now: datetime) -> Scheduled:
+    schedule = data.schedules[column]
     due_at = schedule.due_at(period)
     status = schedule.timing(due_at, now)
-    if cell is not None and cell.value is not None:
+    if data.vintage(column, period).value is not None:
         status = "released"
-    elif facts.is_cancelled(column, period):
+    elif data.is_cancelled(column, period):
         status = "cancelled"
     return Scheduled(
-        facts.spec.series[column].name, facts.spec.frequency.label(period), due_at, status
+        data.spec.series[column].name, data.spec.frequency.label(period), due_at, status
     )
 
 
-def next_period(facts: Facts, column: int, now: datetime) -> int:
+def next_period(data: ModelData, column: int, now: datetime) -> int:
     """The awaited period after the series' newest value that is due first."""
-    schedule, frequency = facts.schedules[column], facts.spec.frequency
-    newest, floor = facts.panel.newest[column], None
+    schedule, frequency = data.schedules[column], data.spec.frequency
+    newest, floor = data.panel.newest[column], None
     if newest is None:  # with no data, what was due long ago is not late
         newest, floor = (
             frequency.containing(now.date()) - frequency.per_year,
             now - 96 * schedule.grace,
         )
-    awaited = (p for p in range(newest + 1, newest + _SEARCH) if not facts.is_cancelled(column, p))
+    awaited = (p for p in range(newest + 1, newest + _SEARCH) if not data.is_cancelled(column, p))
     dated: list[tuple[datetime, int]] = []
     first = None
     for period in awaited:
@@ -51,43 +51,47 @@ def next_period(facts: Facts, column: int, now: datetime) -> int:
     return first if first is not None and floor is None else frequency.containing(now.date())
 
 
-def calendar_message(facts: Facts, column: int, now: datetime) -> CalendarMessage:
-    period = next_period(facts, column, now)
+def calendar_message(data: ModelData, column: int, now: datetime) -> CalendarMessage:
+    period = next_period(data, column, now)
     coming, previous = (
-        scheduled(facts, column, period, now),
-        scheduled(facts, column, period - 1, now),
+        scheduled(data, column, period, now),
+        scheduled(data, column, period - 1, now),
     )
     settled = previous.status in ("released", "cancelled")
     return CalendarMessage(
-        coming.series, coming.period, coming.due_at, coming.status, previous if settled else None
+        series=coming.series,
+        period=coming.period,
+        due_at=coming.due_at,
+        status=coming.status,
+        previous=previous if settled else None,
     )
 
 
-def add_schedule(model: Model, outlook: Outlook, forecasts: list[Forecast]) -> None:
+def add_schedule(model: Model, forecasts: Forecasts, items: list[Forecast]) -> None:
     """Give each forecast its due time, and its MSFE after each release due before that."""
     moments: dict[datetime, list[Place]] = {}
-    for (column, period), forecast in zip(outlook.awaited, forecasts, strict=True):
-        forecast.due_at = model.facts.schedules[column].due_at(period)
+    for (column, period), forecast in zip(forecasts.awaited, items, strict=True):
+        forecast.due_at = model.data.schedules[column].due_at(period)
         if forecast.due_at is not None:
-            moments.setdefault(forecast.due_at, []).append((column, period))
+            moments.setdefault(forecast.due_at, []).append(Place(column, period))
     times = sorted(moments)[: limits.MOMENTS_AHEAD]
     if not times:
         return
-    coming = [outlook.edge.level_cell(*place) for moment in times for place in moments[moment]]
+    coming = [forecasts.edge.level_cell(*place) for moment in times for place in moments[moment]]
     try:
-        reductions = outlook.posterior.variance_reductions(
-            np.array(coming), np.array(outlook.cells)
-        )
+        reductions = forecasts.posterior.variance_reductions(np.array(coming), forecasts.cells)
     except FitError:
         return
     names, label = model.spec.names, model.spec.frequency.label
     releases = [[Awaited(names[c], label(period)) for c, period in moments[t]] for t in times]
     ends = np.cumsum([len(each) for each in releases]) - 1
-    for forecast, falls in zip(forecasts, reductions[ends].T.tolist(), strict=True):
+    for forecast, falls in zip(items, reductions[ends].T.tolist(), strict=True):
         # The estimation term is taken to shrink with the shock term.
         ratio = forecast.msfe / forecast.msfe_shock if forecast.msfe_shock else 1.0
         for moment, together, fall in zip(times, releases, falls, strict=True):
             if forecast.due_at is not None and moment >= forecast.due_at:
                 break
             shock = max(forecast.msfe_shock - fall, 0.0)
-            forecast.msfe_after.append(MsfeAfter(moment, together, shock * ratio, shock))
+            forecast.msfe_after.append(
+                MsfeAfter(due_at=moment, releases=together, msfe=shock * ratio, msfe_shock=shock)
+            )

@@ -6,11 +6,11 @@ from typing import Literal
 from msgspec import Struct
 
 from firstprint.calendars.schedule import Status as ReleaseStatus
+from firstprint.model.events import Outcome
 
 SCHEMA = 1
 
 Intervals = dict[str, tuple[float, float]]
-Outcome = Literal["accepted", "revised", "repeat", "stale", "ignored", "rejected"]
 
 
 class News(Struct, gc=False):

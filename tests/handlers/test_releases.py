@@ -3,8 +3,8 @@ from itertools import permutations
 
 import pytest
 
-from firstprint.handlers.events import Release, Update
-from firstprint.handlers.ledger import record
+from firstprint.handlers.updates import decide
+from firstprint.model.events import Release, Update
 
 
 def release(value=None, day=None, kind="actual"):
@@ -15,7 +15,7 @@ def play(*releases, cell=None, **update):
     outcomes = []
     for minute, each in enumerate(releases):
         now = datetime(2026, 12, 20, 0, minute, tzinfo=UTC)
-        cell, outcome = record(cell, each, Update([each], **{"received_at": now, **update}))
+        cell, outcome = decide(cell, each, Update([each], **{"received_at": now, **update}))
         outcomes.append(outcome)
     return cell, " ".join(outcomes)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from itertools import groupby
 
-from firstprint.handlers.events import Release, Update
+from firstprint.model.events import Release, Update
 
 _UNDATED = datetime.min.replace(tzinfo=UTC)
 

@@ -1,0 +1,45 @@
+"""A release or a revision: which vintage is in force, whatever order they arrived in."""
+
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from firstprint.model.events import Outcome, Release, Update
+from firstprint.model.vintages import BLANK, OLDEST, Vintage
+
+_REMEMBERED = 16
+
+
+class Decision(NamedTuple):
+    vintage: Vintage | None  # the same object as before, if nothing changed
+    outcome: Outcome
+
+
+def rank_of(release: Release, update: Update) -> float:
+    moment = release.released_at or update.received_at
+    return OLDEST if moment is None else moment.timestamp()
+
+
+def release_or_revise(current: Vintage | None, release: Release, update: Update) -> Decision:
+    """The later ``released_at`` wins, and on a tie the later arrival."""
+    known, rank = current or BLANK, rank_of(release, update)
+    dated = release.released_at is not None
+    if release.value == known.value and not known.cancelled:
+        # A later date for the same value still outranks what was released in between.
+        later = dated and rank > known.rank
+        return Decision(replace(known, rank=rank) if later else current, "repeat")
+    if dated and (rank, release.value) in known.superseded:
+        return Decision(current, "repeat")
+    if rank < known.rank:
+        return Decision(current, "stale")
+    superseded = superseding(known) if dated and rank == known.rank else known.superseded
+    revised = known.value is not None and release.value is not None
+    return Decision(
+        Vintage(value=release.value, rank=rank, superseded=superseded),
+        "revised" if revised else "accepted",
+    )
+
+
+def superseding(vintage: Vintage) -> tuple[tuple[float, float | None], ...]:
+    """What the next vintage must remember of this one."""
+    return (*vintage.superseded, (vintage.rank, vintage.value))[-_REMEMBERED:]

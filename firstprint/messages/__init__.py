@@ -1,0 +1,1 @@
+"""The public contract: topics, and the messages that come in and go out. No I/O."""

@@ -1,0 +1,96 @@
+"""One model's state. The daemon, the commands and the library all forecast through here."""
+
+import math
+from collections.abc import Callable
+from copy import deepcopy
+
+from firstprint.errors import FitError
+from firstprint.model.data import DataChange, ModelData
+from firstprint.model.estimation import Estimates, estimate
+from firstprint.model.forecaster import Forecaster
+from firstprint.model.forecasts import Forecasts, make_forecasts
+from firstprint.model.news import Explanation, explain
+from firstprint.model.spec import ModelSpec
+from firstprint.model.track_record import TrackRecord
+from firstprint.model.vintages import Place, Vintage
+
+
+def fit_to_sample(data: ModelData) -> Estimates:
+    return estimate(data.spec, data.sample())
+
+
+class Model:
+    """State that is a deterministic function of a specification and a sequence of updates.
+
+    The handlers record an update in ``data``, and ``advance`` then follows that change. In
+    between, a caller can see whether it will need a refit.
+    """
+
+    def __init__(self, spec: ModelSpec, vintages: list[dict[int, Vintage]] | None = None) -> None:
+        self.spec, self.size = spec, len(spec.series)
+        self.data = ModelData(spec, vintages)
+        self.records = [TrackRecord([])] * self.size
+        self.seq = 0
+        self.forecaster: Forecaster | None = None
+        self.error: str | None = None
+        self.forecasts: Forecasts | None = None
+        self.fit: Callable[[ModelData], Estimates] = fit_to_sample
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.forecaster.estimates.warnings if self.forecaster else []
+
+    def advance(self, change: DataChange, *, explained: bool = True) -> Explanation | None:
+        """Score the new values, refit if need be, forecast, and say why the forecasts moved."""
+        self.seq += 1
+        previous = self.forecasts
+        extremes = self._keep_score(change)
+        try:
+            if change.refit or self.forecaster is None:
+                self.forecaster = Forecaster(self.spec, self.fit(self.data))
+            forecasts = make_forecasts(self.data, self.forecaster, self.records, change.arrivals)
+            if self.spec.intervals == "bootstrap":
+                _ = forecasts.figures  # the bootstrap can fail, and that must fail the fit
+        except FitError as error:
+            self.fail(str(error))
+            return None
+        self.forecasts, self.error = forecasts, None
+        if not explained or previous is None:
+            return None
+        return explain(previous, forecasts, change, extremes)
+
+    def fail(self, reason: str) -> None:
+        """Withdraw the forecasts. The next change to the data brings another attempt."""
+        self.forecaster, self.forecasts, self.error = None, None, reason
+
+    def resume(self, estimates: Estimates, arrivals: list[Place]) -> None:
+        """Forecast from stored estimates, to the last bit of the figures before."""
+        self.forecaster = Forecaster(self.spec, estimates)
+        self.forecasts = make_forecasts(self.data, self.forecaster, self.records, arrivals)
+
+    def copy(self) -> "Model":
+        """An independent model in the same state, to ask "what if"."""
+        twin = Model(self.spec, [dict(by_period) for by_period in self.data.vintages])
+        twin.seq, twin.error, twin.records = self.seq, self.error, self.records
+        for own, other in zip(self.data.schedules, twin.data.schedules, strict=True):
+            other.amendments = deepcopy(own.amendments)
+        if self.forecaster is not None:
+            twin.forecaster = self.forecaster
+            twin.forecasts = make_forecasts(twin.data, self.forecaster, self.records, [])
+        return twin
+
+    def _keep_score(self, change: DataChange) -> set[Place]:
+        """Add first releases to the track record, and return the extreme ones."""
+        forecasts, extremes = self.forecasts, set()
+        self.records = records = self.records.copy()
+        for column, period in change.withdrawn:
+            records[column] = records[column].without(period)
+        for place in change.arrivals:
+            if forecasts is None or place not in forecasts.rows:
+                continue
+            if not math.isnan(actual := self.data.panel.value(*place)):
+                score = forecasts.score(place, actual)
+                records[place.column] = records[place.column].adding(score)
+                if score.is_extreme:
+                    extremes.add(place)
+        return extremes

@@ -1,0 +1,30 @@
+"""Where a value belongs, and the vintage of it that is in force."""
+
+from typing import NamedTuple
+
+from msgspec import Struct
+
+# The rank of undated history, below any real time.
+OLDEST = -1e18
+
+
+class Place(NamedTuple):
+    """One series in one period. A consensus has its series' column plus the number of series."""
+
+    column: int
+    period: int
+
+
+class Vintage(Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):
+    """What is known of one place."""
+
+    value: float | None = None
+    rank: float = OLDEST  # when the release in force came out, in seconds since 1970
+    cancelled: bool = False
+    # The rank and value of releases that were withdrawn, or replaced at an equal rank. Rank alone
+    # would let a second delivery of one of them back in.
+    superseded: tuple[tuple[float, float | None], ...] = ()
+    base: float | None = None  # of a consensus: the level before it when it came, scaled
+
+
+BLANK = Vintage()
