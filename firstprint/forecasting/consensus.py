@@ -114,7 +114,14 @@ def _joint(var: Var, surveyed: list[int], bias: Array, covariance: Array) -> Var
     inverse[np.ix_(columns, columns)] = var.regressor_inverse
     noise = None if var.noise is None else var.noise[np.ix_(rows, rows)]
     freedom = max(var.freedom, len(rows))
-    return Var(coefficients, covariance, inverse, var.observations, freedom, noise)
+    return Var(
+        coefficients=coefficients,
+        covariance=covariance,
+        regressor_inverse=inverse,
+        observations=var.observations,
+        freedom=freedom,
+        noise=noise,
+    )
 
 
 def series_part(joint: Var, size: int) -> Var:
@@ -123,10 +130,10 @@ def series_part(joint: Var, size: int) -> Var:
         return joint
     columns = [0, *(1 + np.arange(joint.lags)[:, None] * joint.size + np.arange(size)).ravel()]
     return Var(
-        joint.coefficients[:size, columns],
-        joint.covariance[:size, :size],
-        joint.regressor_inverse[np.ix_(columns, columns)],
-        joint.observations,
-        joint.freedom,
-        None if joint.noise is None else joint.noise[:size, :size],
+        coefficients=joint.coefficients[:size, columns],
+        covariance=joint.covariance[:size, :size],
+        regressor_inverse=joint.regressor_inverse[np.ix_(columns, columns)],
+        observations=joint.observations,
+        freedom=joint.freedom,
+        noise=None if joint.noise is None else joint.noise[:size, :size],
     )

@@ -3,20 +3,19 @@
 import math
 
 import numpy as np
-from scipy.linalg import lapack
 
 from firstprint.forecasting.var import Array
 
 
 def contemporaneous(sample: Array, now: Array, column: int, effects: Array | None = None) -> float:
     """``now`` is NaN where unreleased. ``effects`` gets how far each period moved the forecast."""
-    known = (now == now).nonzero()[0]
+    known = np.flatnonzero(~np.isnan(now))
     table = sample.take([*known.tolist(), column], axis=1)
-    usable = np.isfinite(table.dot(np.ones(len(known) + 1)))
-    table = table.compress(usable, axis=0)
+    usable = ~np.isnan(table).any(axis=1)
+    table = table[usable]
     if len(table) < len(known) + 2:
         return math.nan
-    centre = np.ones(len(table)).dot(table) / len(table)
+    centre = table.mean(axis=0)
     if not len(known) and effects is None:
         return float(centre[0])
     table -= centre
@@ -25,7 +24,7 @@ def contemporaneous(sample: Array, now: Array, column: int, effects: Array | Non
     # The ridge is far below rounding that matters, and lets collinear series through.
     system = moments[:-1, :-1] / scale / scale[:, None] + 1e-12 * np.eye(len(known))
     gap = (now.take(known) - centre[:-1]) / scale
-    reach = (lapack.dgesv(system, gap)[2] if len(known) else gap) / scale
+    reach = np.linalg.solve(system, gap) / scale
     if effects is not None:
         slopes = np.linalg.solve(system, moments[:-1, -1] / scale) / scale
         residuals = table[:, -1] - table[:, :-1] @ slopes

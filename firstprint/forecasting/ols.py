@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import lapack
@@ -53,7 +52,7 @@ def lags_by_bic(data: Array, most: int) -> int:
         return 1
     rows = (runs > most).nonzero()[0]
     # Units shift every order's BIC alike, so only a large mean needs removing.
-    targets = _quick_triangle(_table(data - data[rows[-1]], most, rows))[1 + size :, -size:]
+    targets = _triangle(_table(data - data[rows[-1]], most, rows))[1 + size :, -size:]
     # One factorisation serves every order: dropping a lag returns its rows to the residuals.
     blocks = targets.reshape(most, size, size)
     residual_squares = (blocks.swapaxes(1, 2) @ blocks)[::-1].cumsum(axis=0)[::-1]
@@ -64,15 +63,13 @@ def lags_by_bic(data: Array, most: int) -> int:
 def run_lengths(data: Array) -> Indices:
     """For each period, how many complete periods in a row end with it."""
     position = np.arange(1, len(data) + 1)
-    incomplete = np.isnan(data.dot(np.ones(data.shape[1])))
+    incomplete = np.isnan(data).any(axis=1)
     return position - np.maximum.accumulate(position * incomplete)
 
 
 def standardisation(sample: Array, names: Sequence[str]) -> tuple[Array, Array]:
     """Each series' mean and standard deviation. A constant series is refused."""
-    centre = sample.sum(axis=0) / len(sample)
-    deviations = sample - centre
-    scale = np.sqrt(np.einsum("ij,ij->j", deviations, deviations) / len(sample))
+    centre, scale = sample.mean(axis=0), sample.std(axis=0)
     require_variation(centre, scale, names)
     return centre, scale
 
@@ -113,23 +110,8 @@ def _table(data: Array, lags: int, rows: Indices) -> Array:
 
 def _triangle(table: Array) -> Array:
     """R of the QR factorisation of ``table.T``, which is overwritten."""
-    factored: Array = lapack.dgeqrf(table.T, overwrite_a=1)[0][: len(table)]
-    return factored * _upper(len(table))[: len(factored)]
-
-
-def _quick_triangle(table: Array) -> Array:
-    """The same from the moments, in half the time, unless they would lose too many digits."""
-    moments = table.dot(table.T)
-    triangle: Array
-    triangle, failed = lapack.dpotrf(moments.T)
-    if failed or (triangle.diagonal() ** 2 < 1e-6 * moments.diagonal()).any():
-        return _triangle(table)
+    triangle: Array = np.triu(lapack.dgeqrf(table.T, overwrite_a=1)[0][: len(table)])
     return triangle
-
-
-@lru_cache(maxsize=4)
-def _upper(size: int) -> Array:
-    return np.tri(size).T
 
 
 def _require_full_rank(triangle: Array, periods: int, lags: int, names: Sequence[str]) -> None:

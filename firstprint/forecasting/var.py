@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
 
 from firstprint.caching import lazy
 
@@ -55,10 +54,7 @@ class Var:
     @lazy
     def root(self) -> Array:
         """The lower Cholesky factor of the innovation covariance."""
-        upper, failed = lapack.dpotrf(self.covariance.T)
-        if failed:
-            raise np.linalg.LinAlgError("the innovation covariance is not positive definite")
-        return np.asarray(upper.T)
+        return np.asarray(np.linalg.cholesky(self.covariance), float)
 
     @lazy
     def whitened_noise(self) -> Array | None:
