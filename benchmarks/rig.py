@@ -11,7 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from firstprint.daemon.broker import BrokerAddress, connect
+from firstprint.daemon.mqtt.address import BrokerAddress
+from firstprint.daemon.mqtt.connection import connect
 from tests.kit import label, simulate
 from tests.servers import Mosquitto, Nats, Probe, Redis, Servers, Valkey, wait_until
 

@@ -32,11 +32,27 @@ def write_secrets(folder: Path, hosts: list[str]) -> None:
     (folder / "mosquitto").mkdir()
     certificate, key = folder / "mosquitto/server.crt", folder / "mosquitto/server.key"
     subprocess.run(
-        ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-days", "825",
-         "-subj", "/CN=firstprint broker", "-addext", f"subjectAltName={names}",
-         "-keyout", key, "-out", certificate],
-        check=True, capture_output=True,
-    )  # fmt: skip
+        [
+            "openssl",
+            "req",
+            "-x509",
+            "-newkey",
+            "rsa:2048",
+            "-nodes",
+            "-days",
+            "825",
+            "-subj",
+            "/CN=firstprint broker",
+            "-addext",
+            f"subjectAltName={names}",
+            "-keyout",
+            key,
+            "-out",
+            certificate,
+        ],
+        check=True,
+        capture_output=True,
+    )
     password = {name: secrets.token_hex(24) for name in (*USERS, "redis", "grafana", "session")}
     redis_hash = hashlib.sha256(password["redis"].encode()).hexdigest()
     files = {

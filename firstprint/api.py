@@ -28,9 +28,17 @@ from firstprint.sources.frames import frame_releases, frequency_of, period_label
 
 _BLAS = ThreadpoolController()
 _NEWS_COLUMNS = [
-    "series", "period", "cause", "release", "release_period",
-    "actual", "expected", "surprise", "weight", "impact",
-]  # fmt: skip
+    "series",
+    "period",
+    "cause",
+    "release",
+    "release_period",
+    "actual",
+    "expected",
+    "surprise",
+    "weight",
+    "impact",
+]
 
 
 def fit(
@@ -112,7 +120,15 @@ class Model:
         if kind not in ("actual", "consensus", "cancel", "retract"):
             raise InputError("kind must be actual, consensus, cancel or retract")
         label = period_label(period, self._state.spec.frequency)
-        releases = [Release(series, label, None if value is None else float(value), None, kind)]
+        releases = [
+            Release(
+                series=series,
+                period=label,
+                value=None if value is None else float(value),
+                released_at=None,
+                kind=kind,
+            )
+        ]
         now, validator = datetime.now(UTC), self._validator.copy()
         validator.check(releases, now)
         validator.note(releases)

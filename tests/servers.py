@@ -16,9 +16,9 @@ from pathlib import Path
 import paho.mqtt.client as paho
 import pytest
 
-from firstprint.daemon import embedded
-from firstprint.daemon.embedded import HOST, Launch
-from firstprint.daemon.urls import BrokerAddress
+from firstprint.daemon.embedded import nats, supervisor, valkey
+from firstprint.daemon.embedded.supervisor import HOST, Launch
+from firstprint.daemon.mqtt.address import BrokerAddress
 
 
 def free_port():
@@ -64,7 +64,7 @@ class ServerProcess:
     def start(self):
         if self._process is None or self._process.poll() is not None:
             self.kill()
-            self._process = embedded.spawn(self._launch.command, self.directory)
+            self._process = supervisor.spawn(self._launch.command, self.directory)
         wait_until(self._ready, 30, f"{type(self).__name__} did not answer")
         return self
 
@@ -81,7 +81,7 @@ class ServerProcess:
 
     def kill(self):
         if self._process is not None:
-            embedded.reap(self._process)
+            supervisor.reap(self._process)
 
     def freeze(self):
         self._process.send_signal(signal.SIGSTOP)
@@ -103,12 +103,12 @@ class ServerProcess:
 
 class Nats(ServerProcess):
     def _prepare(self):
-        return embedded.prepare_nats(self.directory, self.port)
+        return nats.prepare_nats(self.directory, self.port)
 
 
 class Valkey(ServerProcess):
     def _prepare(self):
-        return embedded.prepare_valkey(self.directory, self.port)
+        return valkey.prepare_valkey(self.directory, self.port)
 
 
 class Mosquitto(ServerProcess):
@@ -146,7 +146,7 @@ class Redis(ServerProcess):
         options = dict(zip(self._extra_args, self._extra_args[1:], strict=False))
         login = f":{options['--requirepass']}@" if "--requirepass" in options else ""
         url = f"redis://{login}{HOST}:{self.port}"
-        return Launch(command + self._extra_args, url, embedded.redis_answers)
+        return Launch(command + self._extra_args, url, valkey.redis_answers)
 
 
 class Sentinel(ServerProcess):
@@ -162,7 +162,7 @@ class Sentinel(ServerProcess):
             "sentinel down-after-milliseconds main 1000\nsentinel failover-timeout main 5000\n"
         )
         command = [installed("redis-server"), "sentinel.conf", "--sentinel"]
-        return Launch(command, f"redis://{HOST}:{self.port}", embedded.redis_answers)
+        return Launch(command, f"redis://{HOST}:{self.port}", valkey.redis_answers)
 
 
 @dataclass

@@ -29,11 +29,50 @@ from tests.kit import NOW, make_model, make_spec, publish_as, releases_of, simul
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 250))
 pytestmark = pytest.mark.timeout(120 + ROUNDS)
 TOKENS = [
-    b"", b"0", b"-1", b"13", b"31", b"0001", b"1600", b"9000", b"9999", b"9" * 30, b"9" * 5000, b"1e308",
-    b"1e-320", b"1e29", b"nan", b"inf", b"null", b"true", b"[]", b"{}", b"[" * 2000, b'"', b",", b";",
-    b"\t", b"\n", b"\r", b"\0", b"\xff", b"\xef\xbb\xbf", b"\\ud800", b"\\u0000", "²٣".encode(), b"%",
-    b"-", b".", b"/", b":", b"Q", b"Z", b"+23:59", b"../", b"=",
-]  # fmt: skip
+    b"",
+    b"0",
+    b"-1",
+    b"13",
+    b"31",
+    b"0001",
+    b"1600",
+    b"9000",
+    b"9999",
+    b"9" * 30,
+    b"9" * 5000,
+    b"1e308",
+    b"1e-320",
+    b"1e29",
+    b"nan",
+    b"inf",
+    b"null",
+    b"true",
+    b"[]",
+    b"{}",
+    b"[" * 2000,
+    b'"',
+    b",",
+    b";",
+    b"\t",
+    b"\n",
+    b"\r",
+    b"\0",
+    b"\xff",
+    b"\xef\xbb\xbf",
+    b"\\ud800",
+    b"\\u0000",
+    "²٣".encode(),
+    b"%",
+    b"-",
+    b".",
+    b"/",
+    b":",
+    b"Q",
+    b"Z",
+    b"+23:59",
+    b"../",
+    b"=",
+]
 
 
 def mutants(*seeds):
@@ -88,14 +127,25 @@ def test_releases_and_what_the_accepted_ones_do_to_a_model(estimator):
             msgspec.json.decode(msgspec.json.encode(message), type=type(message))
 
     batches = [
-        [{"series": "a", "period": "2003-05", "value": 21.5, "released_at": "2003-06-02T13:15:00+01:00"},
-         {"series": "b", "period": "2003-04", "value": 1, "id": "x"}],
-        [{"series": "c", "period": "2003-05", "value": 300, "kind": "consensus"},
-         {"series": "a", "period": "2003-04", "kind": "retract"},
-         {"series": "b", "period": "2003-05", "kind": "cancel"}],
-        [{"series": "a", "period": "2003-05", "kind": "schedule", "due_at": "2003-06-05"},
-         {"series": "b", "period": "2003-05", "kind": "schedule", "with_period": "2003-06"}],
-    ]  # fmt: skip
+        [
+            {
+                "series": "a",
+                "period": "2003-05",
+                "value": 21.5,
+                "released_at": "2003-06-02T13:15:00+01:00",
+            },
+            {"series": "b", "period": "2003-04", "value": 1, "id": "x"},
+        ],
+        [
+            {"series": "c", "period": "2003-05", "value": 300, "kind": "consensus"},
+            {"series": "a", "period": "2003-04", "kind": "retract"},
+            {"series": "b", "period": "2003-05", "kind": "cancel"},
+        ],
+        [
+            {"series": "a", "period": "2003-05", "kind": "schedule", "due_at": "2003-06-05"},
+            {"series": "b", "period": "2003-05", "kind": "schedule", "with_period": "2003-06"},
+        ],
+    ]
     survives(read, *(json.dumps(each).encode() for each in batches))
 
 

@@ -12,8 +12,14 @@ FrequencyName = Literal["daily", "weekly", "monthly", "quarterly"]
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 WEEKDAYS: tuple[Weekday, ...] = (
-    "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday",
-)  # fmt: skip
+    "monday",
+    "tuesday",
+    "wednesday",
+    "thursday",
+    "friday",
+    "saturday",
+    "sunday",
+)
 
 _PER_YEAR = {"daily": 261, "weekly": 52, "monthly": 12, "quarterly": 4}
 _DAY = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})")

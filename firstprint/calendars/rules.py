@@ -12,9 +12,15 @@ from firstprint.calendars.periods import WEEKDAYS, Frequency, Weekday
 from firstprint.errors import InputError, quoted
 
 Rule = Literal[
-    "nth-weekday", "nth-business-day", "day-of-month", "days-after", "each-weekday", "offset",
-    "dates", "ics",
-]  # fmt: skip
+    "nth-weekday",
+    "nth-business-day",
+    "day-of-month",
+    "days-after",
+    "each-weekday",
+    "offset",
+    "dates",
+    "ics",
+]
 Roll = Literal["following", "preceding", "none"]
 
 _DAY = timedelta(days=1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, timedelta
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
@@ -13,6 +13,11 @@ from firstprint.calendars.rules import Calendar
 Status = Literal["upcoming", "due", "released", "overdue", "cancelled"]
 
 _GRACE_MINUTES = 15.0
+
+
+class DueRelease(NamedTuple):
+    period: int
+    due_at: datetime
 
 
 class Override(Struct, frozen=True, omit_defaults=True):
@@ -73,7 +78,7 @@ class Schedule:
             return "upcoming"
         return "due" if now < due_at + self.grace else "overdue"
 
-    def between(self, first: date, last: date) -> Iterator[tuple[int, datetime]]:
+    def between(self, first: date, last: date) -> Iterator[DueRelease]:
         """The periods due on a span of days, as the calendar's time zone counts them."""
         frequency = self.frequency
         zone = rules.zone(self.calendar.timezone) if self.calendar else UTC
@@ -83,7 +88,7 @@ class Schedule:
         }
         for period in sorted(periods | self._configured.keys() | self.amendments.sent.keys()):
             if (moment := self.due_at(period)) and first <= moment.astimezone(zone).date() <= last:
-                yield period, moment
+                yield DueRelease(period, moment)
 
     def _override(self, period: int) -> Override | None:
         return self.amendments.sent.get(period) or self._configured.get(period)

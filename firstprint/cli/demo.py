@@ -14,9 +14,10 @@ from rich.text import Text
 
 from firstprint.cli import display
 from firstprint.daemon import logs
-from firstprint.daemon.broker import Connection, Incoming
-from firstprint.daemon.client import connect_client, send
+from firstprint.daemon.mqtt.client import connect_client, send
+from firstprint.daemon.mqtt.connection import Connection, Incoming
 from firstprint.daemon.service import Addresses, Settings, serve
+from firstprint.daemon.web.server import HttpAddress
 from firstprint.demo.script import Report, prepare
 from firstprint.messages.topics import Topics
 from firstprint.messages.types import Forecast, ForecastMessage
@@ -44,7 +45,7 @@ def command() -> None:
         settings = Settings(
             mqtt=None,
             redis=None,
-            http=("127.0.0.1", 0),
+            http=HttpAddress("127.0.0.1", 0),
             data_dir=Path(folder),
             mqtt_port=0,
             clock=demo.clock,

@@ -16,7 +16,7 @@ from firstprint.cli.options import (
     print_json,
     topics_option,
 )
-from firstprint.daemon.client import connect_client, send
+from firstprint.daemon.mqtt.client import connect_client, send
 from firstprint.errors import InputError, quoted, suggestion
 from firstprint.messages.incoming import ReleaseMessage
 from firstprint.messages.topics import Topics

@@ -8,7 +8,7 @@ import click
 from firstprint.cli.options import config_argument, model_option, with_prefix
 from firstprint.cli.storage import opened, require_no_daemon, store_options
 from firstprint.config import load_config
-from firstprint.daemon.loader import Loader
+from firstprint.daemon.pipeline.loader import Loader
 from firstprint.daemon.service import read_histories
 from firstprint.errors import InputError, ServiceError
 from firstprint.state.leases import FencedError, Leases
@@ -26,7 +26,7 @@ def command(
 ) -> None:
     """Recreate the models' snapshots from their histories and the log. Stop the daemons first."""
     loaded = with_prefix(load_config(config), prefix)
-    models, histories = loaded.select(model), read_histories(loaded)[1]
+    models, histories = loaded.select(model), read_histories(loaded).encoded
 
     async def rebuild() -> None:
         async with opened(redis, data_dir) as store:

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import click
 
-from firstprint.daemon.embedded import embedded_redis, running_redis_url
+from firstprint.daemon.embedded.valkey import embedded_redis, running_redis_url
 from firstprint.errors import InputError, ServiceError
 from firstprint.state import leases
 from firstprint.state.connection import FAILURES, Store

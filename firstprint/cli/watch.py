@@ -8,8 +8,8 @@ import msgspec
 
 from firstprint.cli import display
 from firstprint.cli.options import broker_option, model_option, topics_option
-from firstprint.daemon.broker import BrokerError, Incoming
-from firstprint.daemon.client import connect_client
+from firstprint.daemon.mqtt.client import connect_client
+from firstprint.daemon.mqtt.connection import BrokerError, Incoming
 from firstprint.messages.topics import Topics, check_name
 from firstprint.messages.types import ForecastMessage, Rejection, Status
 

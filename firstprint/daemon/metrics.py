@@ -1,14 +1,28 @@
 """Prometheus metrics. Gauges are read at scrape time, so they cost an update nothing."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import get_args
+from typing import NamedTuple, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily, Metric
 
 from firstprint.model.events import Outcome
 
-Samples = Callable[[], Iterable[tuple[tuple[str, ...], float]]]
+
+class Sample(NamedTuple):
+    labels: tuple[str, ...]
+    value: float
+
+
+Samples = Callable[[], Iterable[Sample]]
+
+
+class _ScrapedGauge(NamedTuple):
+    name: str
+    description: str
+    labels: list[str]
+    samples: Samples
+
 
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 
@@ -33,11 +47,11 @@ class Metrics:
         self.refits = Counter(
             "firstprint_refits", "Re-estimations.", ["model", "outcome"], registry=self.registry
         )
-        self._gauges: list[tuple[str, str, list[str], Samples]] = []
+        self._gauges: list[_ScrapedGauge] = []
         self.registry.register(self)
 
     def gauge(self, name: str, description: str, labels: list[str], samples: Samples) -> None:
-        self._gauges.append((f"firstprint_{name}", description, labels, samples))
+        self._gauges.append(_ScrapedGauge(f"firstprint_{name}", description, labels, samples))
 
     def collect(self) -> Iterator[Metric]:
         for name, description, labels, samples in self._gauges:

@@ -8,21 +8,25 @@ from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
 
 from firstprint import __version__
 from firstprint.config import Config
 from firstprint.daemon import logs
-from firstprint.daemon.board import Board
-from firstprint.daemon.broker import BrokerAddress
-from firstprint.daemon.embedded import embedded_broker, embedded_redis
-from firstprint.daemon.metrics import Metrics, SourceHealth
-from firstprint.daemon.term import Shared, Term
+from firstprint.daemon.embedded.nats import embedded_broker
+from firstprint.daemon.embedded.valkey import embedded_redis
+from firstprint.daemon.metrics import Metrics, Sample, SourceHealth
+from firstprint.daemon.mqtt.address import BrokerAddress
+from firstprint.daemon.pipeline.forecast_gauges import register_forecast_gauges
+from firstprint.daemon.pipeline.latest_messages import LatestMessages
 from firstprint.daemon.web import server
 from firstprint.daemon.web.api import Api
+from firstprint.daemon.web.model_copies import ModelCopies
 from firstprint.daemon.web.page import Page
-from firstprint.daemon.web.replicas import Replicas
+from firstprint.daemon.web.server import HttpAddress
+from firstprint.daemon.workers import Resources, Workers
 from firstprint.errors import InputError
 from firstprint.handlers.validation import Validator
 from firstprint.state.connection import Store
@@ -38,7 +42,7 @@ _log = logging.getLogger(__name__)
 class Settings:
     mqtt: str | None
     redis: str | None
-    http: tuple[str, int]
+    http: HttpAddress
     data_dir: Path
     mqtt_port: int
     clock: Callable[[], datetime] = lambda: datetime.now(UTC)
@@ -76,7 +80,14 @@ async def serve(
         stack.push_async_callback(redis.aclose)
         for secret in (address.password or "", *redis.secrets):
             logs.keep_secret(secret)
-        daemon = Daemon(config, validator, histories, address, redis, settings)
+        daemon = Daemon(
+            config=config,
+            validator=validator,
+            histories=histories,
+            broker=address,
+            store=redis,
+            settings=settings,
+        )
         where = redis.address
         app = server.application(daemon.routes, daemon.metrics, daemon.waiting_for)
         url = await stack.enter_async_context(server.listening(app, *settings.http))
@@ -103,7 +114,12 @@ async def serve(
     _log.info("stopped")
 
 
-def read_histories(config: Config) -> tuple[Validator, dict[str, bytes]]:
+class Histories(NamedTuple):
+    validator: Validator  # it has seen the periods of every history
+    encoded: dict[str, bytes]  # by model
+
+
+def read_histories(config: Config) -> Histories:
     validator, histories = Validator(config.specs), {}
     for name, model in config.models.items():
         if model.files:
@@ -112,7 +128,7 @@ def read_histories(config: Config) -> tuple[Validator, dict[str, bytes]]:
                 _log.warning("no history", extra={"model": name, "reason": problem})
             validator.note(history)
             histories[name] = msgspec.json.encode(history)
-    return validator, histories
+    return Histories(validator, histories)
 
 
 class Daemon:
@@ -128,74 +144,97 @@ class Daemon:
         settings: Settings,
     ) -> None:
         prefix, clock = config.prefix, settings.clock
-        self.metrics, board = Metrics(), Board(config.models)
+        self.metrics, latest = Metrics(), LatestMessages(config.models)
         log, notes = Log(store, prefix, settings.replicas), Notes(store, prefix)
         snapshots = Snapshots(store, prefix, config.keep_forecasts)
-        self._shared = Shared(
-            config,
-            validator,
-            histories,
-            broker,
-            store.address,
-            log,
-            Leases(store, prefix),
-            snapshots,
-            notes,
-            board,
-            self.metrics,
-            SourceHealth(self.metrics),
-            clock,
+        self._resources = Resources(
+            config=config,
+            validator=validator,
+            histories=histories,
+            broker=broker,
+            redis_address=store.address,
+            log=log,
+            leases=Leases(store, prefix),
+            snapshots=snapshots,
+            notes=notes,
+            latest=latest,
+            metrics=self.metrics,
+            health=SourceHealth(self.metrics),
+            clock=clock,
         )
-        self._term = Term(self._shared)
-        board.is_current = lambda: self._term.membership.is_valid
-        replicas = Replicas(config, log, snapshots)
+        self._workers = Workers(self._resources)
+        latest.is_current = lambda: self._workers.membership.is_valid
+        copies = ModelCopies(config, log, snapshots)
         self.routes = [
-            *Api(config, board, snapshots, notes, replicas, clock).routes(),
-            *Page(config, replicas, notes, self.waiting_for, clock).routes(),
+            *Api(
+                config=config,
+                latest=latest,
+                snapshots=snapshots,
+                notes=notes,
+                copies=copies,
+                clock=clock,
+            ).routes(),
+            *Page(
+                config=config, copies=copies, notes=notes, waiting_for=self.waiting_for, clock=clock
+            ).routes(),
         ]
-        board.register(self.metrics)
+        register_forecast_gauges(self.metrics, latest)
         self._register()
 
     def waiting_for(self) -> list[str]:
-        return self._term.waiting_for()
+        return self._workers.waiting_for()
 
     async def run(self, stop: asyncio.Event) -> None:
         while True:
             try:
-                return await self._term.run(stop)
+                return await self._workers.run(stop)
             except FencedError as error:
                 _log.warning("leases lost; joining again")
-                self._shared.board.clear()
-                self._shared.health.clear()
-                self._term = Term(self._shared, error.fence)
+                self._resources.latest.clear()
+                self._resources.health.clear()
+                self._workers = Workers(self._resources, error.fence)
 
     def _register(self) -> None:
-        def plain(name: str, description: str, read: Callable[[Term], float]) -> None:
-            self.metrics.gauge(name, description, [], lambda: [((), read(self._term))])
+        def plain(name: str, description: str, read: Callable[[Workers], float]) -> None:
+            self.metrics.gauge(name, description, [], lambda: [Sample((), read(self._workers))])
 
-        plain("backlog_entries", "Log entries still to be applied.", lambda t: t.engine.backlog)
-        plain("daemons", "Daemons that share the models.", lambda t: len(t.membership.roll.members))
-        plain("models_served", "Models served here.", lambda _: len(self._shared.board.issues()))
+        plain(
+            "backlog_entries",
+            "Log entries still to be applied.",
+            lambda workers: workers.follower.backlog,
+        )
+        plain(
+            "daemons",
+            "Daemons that share the models.",
+            lambda workers: len(workers.membership.cluster.members),
+        )
+        plain(
+            "models_served",
+            "Models served here.",
+            lambda _: len(self._resources.latest.message_sets()),
+        )
         plain(
             "intake",
             "1 on the daemon that logs releases.",
-            lambda term: INTAKE in term.membership.working,
+            lambda workers: INTAKE in workers.membership.working,
         )
         self.metrics.gauge(
             "connected",
             "1 while the daemon can use a server.",
             ["server"],
-            lambda: [((name,), name not in self.waiting_for()) for name in ("broker", "redis")],
+            lambda: [
+                Sample((name,), name not in self.waiting_for()) for name in ("broker", "redis")
+            ],
         )
         self.metrics.gauge(
             "release_overdue_seconds",
             "How long ago an overdue release was due; otherwise 0.",
             ["series"],
-            lambda: self._term.timekeeper.overdue(),
+            lambda: self._workers.due_timers.overdue(),
         )
         self.metrics.gauge(
             "release_due_timestamp_seconds",
             "When the next is due.",
             ["series"],
-            lambda: self._term.timekeeper.due(),
+            lambda: self._workers.due_timers.due(),
         )

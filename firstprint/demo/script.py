@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from importlib.resources import files
 from pathlib import Path
+from typing import NamedTuple
 
 from firstprint.config import Config, load_config
 from firstprint.messages.incoming import ReleaseMessage
@@ -29,8 +30,13 @@ class Report:
     releases: list[ReleaseMessage]
 
 
-def prepare(folder: Path) -> tuple[Config, list[Report]]:
-    """Write the configuration and its history. Return the former, and the reports in order."""
+class Script(NamedTuple):
+    config: Config
+    reports: list[Report]  # in the order of their release
+
+
+def prepare(folder: Path) -> Script:
+    """Write the configuration and its history."""
     package = files(__package__)
     header, *lines = package.joinpath("us.csv").read_text("utf-8").splitlines()
     history = [line for line in lines if line < FIRST_PERIOD]
@@ -48,8 +54,11 @@ def prepare(folder: Path) -> tuple[Config, list[Report]]:
             report = reports.setdefault((moment, title), Report(title, period, moment, []))
             report.releases.append(
                 ReleaseMessage(
-                    period, float(value) if value else None, moment.isoformat(),
-                    "actual" if value else "cancel", series.name,
+                    period=period,
+                    value=float(value) if value else None,
+                    released_at=moment.isoformat(),
+                    kind="actual" if value else "cancel",
+                    series=series.name,
                 )
-            )  # fmt: skip
-    return config, [reports[key] for key in sorted(reports)]
+            )
+    return Script(config, [reports[key] for key in sorted(reports)])

@@ -2,6 +2,7 @@
 
 from datetime import UTC, date, datetime, time
 from itertools import pairwise
+from typing import NamedTuple
 
 from msgspec import Struct
 
@@ -18,7 +19,12 @@ class Known(Struct):
     vintage: date | None = None
 
 
-def changes(feed: Feed, known: Known, found: list[Observation]) -> tuple[list[Release], Known]:
+class Changes(NamedTuple):
+    releases: list[Release]
+    known: Known
+
+
+def changes(feed: Feed, known: Known, found: list[Observation]) -> Changes:
     """The new and changed values, oldest vintage first, and what is known after them.
 
     FRED repeats every value at the edge of a requested window, so only a difference is a release.
@@ -44,9 +50,11 @@ def changes(feed: Feed, known: Known, found: list[Observation]) -> tuple[list[Re
             kind = "cancel"
         values[label] = each.value
         moment = datetime.combine(each.vintage, time(), UTC) if each.vintage else None
-        releases.append(Release(name, label, each.value, moment, kind))
+        releases.append(
+            Release(series=name, period=label, value=each.value, released_at=moment, kind=kind)
+        )
     vintages = [day for day in (known.vintage, *(each.vintage for each in found)) if day]
-    return releases, Known(values, max(vintages, default=None))
+    return Changes(releases, Known(values, max(vintages, default=None)))
 
 
 def _require_frequency(feed: Feed, days: list[date]) -> None:

@@ -61,7 +61,15 @@ def frame_releases(data: pd.DataFrame, spec: ModelSpec, kind: Kind = "actual") -
                 check_value(series, values.item(row))
             except InputError as error:
                 raise InputError(f"row {labels[row]} of the frame: {error}") from None
-            releases.append(Release(series.name, labels[row], values.item(row), None, kind))
+            releases.append(
+                Release(
+                    series=series.name,
+                    period=labels[row],
+                    value=values.item(row),
+                    released_at=None,
+                    kind=kind,
+                )
+            )
     return releases
 
 

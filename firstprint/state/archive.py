@@ -107,9 +107,11 @@ class Archive:
                     await store.xadd(keys[1], fields, f"{record.seq}-0")
                 case _Entry():
                     entry = {
-                        "token": record.token, "previous": record.previous,
-                        "delivery": record.delivery, "update": bytes(record.update),
-                    }  # fmt: skip
+                        "token": record.token,
+                        "previous": record.previous,
+                        "delivery": record.delivery,
+                        "update": bytes(record.update),
+                    }
                     await store.xadd(staged["entries"], entry, f"{record.number}-0")
                 case _Field():
                     await store.hset(staged[record.table], record.name, record.value)
@@ -132,7 +134,13 @@ class Archive:
         self.entries = 0
         async for number, fields in self._stream(f"{tag}:entries", head.number if head else 0):
             texts = (fields[name].decode() for name in ("token", "previous", "delivery"))
-            yield _Entry(number, next(texts), next(texts), next(texts), Raw(fields["update"]))
+            yield _Entry(
+                number=number,
+                token=next(texts),
+                previous=next(texts),
+                delivery=next(texts),
+                update=Raw(fields["update"]),
+            )
             self.entries += 1
         if head is None or self.entries != head.number:
             raise InputError("entries are missing from the log, or it changed; try again")

@@ -62,9 +62,12 @@ class Store:
             if options.pop("connection_class", None):
                 options["ssl"] = True
             self._options = {
-                "socket_timeout": 5, "socket_connect_timeout": 2, **options,
-                "protocol": 2, "retry": Retry(NoBackoff(), 0),
-            }  # fmt: skip
+                "socket_timeout": 5,
+                "socket_connect_timeout": 2,
+                **options,
+                "protocol": 2,
+                "retry": Retry(NoBackoff(), 0),
+            }
             Redis(**self._options)
         except (ValueError, TypeError, KeyError):
             raise InputError(

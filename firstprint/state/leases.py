@@ -30,7 +30,7 @@ local function each(key)
 end
 """
 
-# The gone are listed for longer than a broker keeps a silent connection.
+# The expelled are listed as gone for longer than a broker keeps a silent connection.
 _BEAT = """
 local id, record, floor = ARGV[1], ARGV[2], tonumber(ARGV[3])
 local mine = tonumber(redis.call('HGET', beats, id))
@@ -107,10 +107,10 @@ class Record(msgspec.Struct, frozen=True):
     settled: int  # the newest version under which it has taken up all its work
 
 
-class Roll(NamedTuple):
+class ClusterView(NamedTuple):
     version: int
     members: dict[str, Record]
-    gone: list[str]
+    expelled: list[str]
 
 
 class Lease(NamedTuple):
@@ -131,18 +131,20 @@ class Leases:
             for each in (_BEAT, _TAKE, _GIVE, _LEAVE, _ALIVE, "return raise(0)")
         )
 
-    async def beat(self, member: str, record: Record, joining_above: int | None = None) -> Roll:
+    async def beat(
+        self, member: str, record: Record, joining_above: int | None = None
+    ) -> ClusterView:
         await self._store.follow_master()
         floor = "" if joining_above is None else joining_above
         reply = await self._beat(self._keys, [member, msgspec.json.encode(record), floor])
         if reply is None:
             raise FencedError
-        version, flat, gone = reply
+        version, flat, expelled = reply
         members = {
             name.decode(): msgspec.json.decode(raw, type=Record)
             for name, raw in zip(flat[::2], flat[1::2], strict=True)
         }
-        return Roll(int(version or 0), members, [each.decode() for each in gone])
+        return ClusterView(int(version or 0), members, [each.decode() for each in expelled])
 
     async def table(self) -> dict[str, Lease]:
         """It also has the leases of former members, which are free."""

@@ -22,7 +22,7 @@ return fence
 _LOAD = "return table.concat(redis.call('HGETALL', KEYS[1]), string.char(0))"
 
 # With an expected revision, the fields are laid over that revision or not at all. Without one,
-# they replace the snapshot. After the fields come the issues: each a seq, a count, and its fields.
+# they replace the snapshot. After the fields come the forecasts: a seq, a count, its messages.
 _COMMIT = """
 local expected, revision, keep, stop = ARGV[1], ARGV[2], ARGV[3], 5 + tonumber(ARGV[5])
 local fence = tonumber(redis.call('HGET', KEYS[1], 'fence') or 0) or 0
@@ -95,18 +95,18 @@ class Snapshots:
         fence: int,
         expected: str,
         fields: Mapping[str, bytes],
-        issues: Sequence[Published],
+        published: Sequence[Published],
     ) -> str:
         """Write fields and return the new revision, or "" if ``expected`` was not found."""
         revision = new_token()
         arguments = [expected, revision, self._keep, fence, *_counted(fields)]
-        for issue in issues:
-            arguments += [issue.seq, *_counted(issue.forecasts)]
+        for each in published:
+            arguments += [each.seq, *_counted(each.forecasts)]
         if (outcome := await self._commit(self.keys(model), arguments)) > 1:
             raise FencedError(outcome)
         return revision if outcome else ""
 
-    async def issue(self, model: str, seq: int | None = None) -> Published | None:
+    async def published(self, model: str, seq: int | None = None) -> Published | None:
         """What was published under a seq, or most recently."""
         bounds = ("+", "-") if seq is None else (f"{seq}-0",) * 2
         rows = await self._redis.xrevrange(self.keys(model)[1], *bounds, count=1)

@@ -56,7 +56,12 @@ def due(calendar, period, frequency="monthly", folder=Path()):
     [
         ('"nth-weekday"\nn = 1\nweekday = "friday"', "monthly", "2026-02", "2026-03-06 13:30"),
         ('"nth-weekday"\nn = 2\nweekday = "friday"', "monthly", "2026-02", "2026-03-13 12:30"),
-        ('"nth-weekday"\nn = -1\nweekday = "tuesday"\nmonths_after = 0', "monthly", "2026-03", "2026-03-31 12:30"),
+        (
+            '"nth-weekday"\nn = -1\nweekday = "tuesday"\nmonths_after = 0',
+            "monthly",
+            "2026-03",
+            "2026-03-31 12:30",
+        ),
         ('"nth-business-day"\nn = 1\nholidays = "US"', "monthly", "2026-12", "2027-01-04 13:30"),
         ('"nth-business-day"\nn = 3', "quarterly", "2026Q2", "2026-07-03 12:30"),
         ('"day-of-month"\nday = 31\nroll = "preceding"', "monthly", "2026-01", "2026-02-27 13:30"),
@@ -67,10 +72,15 @@ def due(calendar, period, frequency="monthly", folder=Path()):
         ('"each-weekday"\nholidays = "NYSE"', "daily", "2026-04-03", None),
         ('"each-weekday"\ndays = 1\nholidays = "US"', "daily", "2026-09-04", "2026-09-08 12:30"),
         ('"dates"\ndates = { 2026Q3 = 2026-10-13 }', "quarterly", "2026Q3", "2026-10-13 12:30"),
-        ('"dates"\ndates = { 2026Q3 = 2026-10-13T07:00:00Z }', "quarterly", "2026Q3", "2026-10-13 07:00"),
+        (
+            '"dates"\ndates = { 2026Q3 = 2026-10-13T07:00:00Z }',
+            "quarterly",
+            "2026Q3",
+            "2026-10-13 07:00",
+        ),
         ('"dates"\ndates = { 2026Q3 = 2026-10-13 }', "quarterly", "2026Q4", None),
     ],
-)  # fmt: skip
+)
 def test_rules(rule, frequency, period, expected):
     if frequency == "weekly":
         frequency = 'weekly"\nweek_ends = "sunday'
@@ -91,10 +101,16 @@ def test_rules(rule, frequency, period, expected):
         ('rule = "offset"\nof = "us-job"\ndays = 1', "did you mean 'us-jobs'"),
         ('rule = "dates"\ndates = { 2026Q1 = 2026-04-01 }', "is not monthly"),
         ('rule = "ics"\nsource = "none.ics"\nevent = "x"', "cannot read"),
-        ('rule = "dates"\ndates = {}\n[[overrides]]\nseries = "a"\nperiod = "2026-01"', "give one of"),
-        ('rule = "dates"\ndates = {}\n[[overrides]]\nseries = "z"\nperiod = "2026-01"\ncancel = true', "unknown series"),
+        (
+            'rule = "dates"\ndates = {}\n[[overrides]]\nseries = "a"\nperiod = "2026-01"',
+            "give one of",
+        ),
+        (
+            'rule = "dates"\ndates = {}\n[[overrides]]\nseries = "z"\nperiod = "2026-01"\ncancel = true',
+            "unknown series",
+        ),
     ],
-)  # fmt: skip
+)
 def test_bad_calendar_is_explained(calendar, text):
     with pytest.raises(InputError, match=text):
         due(calendar, "2026-01")
@@ -144,9 +160,11 @@ def test_repeating_moved_and_cancelled_events(end):
     text = EVENTS.replace("\n", end).replace("Jobs", f"Jo{end.lstrip(' ')} bs")
     found = ics.with_events(calendar, MONTHLY, text.encode("utf-16"))
     assert {label: f"{moment:%m-%d %H:%M}" for label, moment in found.dates} == {
-        "2026-01": "02-06 13:30", "2026-02": "03-11 04:00", "2026-03": "04-03 12:30",
+        "2026-01": "02-06 13:30",
+        "2026-02": "03-11 04:00",
+        "2026-03": "04-03 12:30",
         "2026-05": "06-05 12:30",
-    }  # fmt: skip
+    }
 
 
 @settings(derandomize=True, deadline=None, max_examples=300)

@@ -24,7 +24,7 @@ from firstprint.cli import main
 from firstprint.config import _Document, parse_config
 from firstprint.config.calendars import _KEYS, _CalendarTable, _OverrideTable
 from firstprint.config.models import _ModelTable, _SeriesTable
-from firstprint.daemon.broker import BrokerAddress
+from firstprint.daemon.mqtt.address import BrokerAddress
 from firstprint.daemon.service import Daemon, Settings, read_histories
 from firstprint.daemon.web.server import application
 from firstprint.messages.topics import Topics

@@ -149,9 +149,15 @@ def test_port_in_use_is_explained(tmp_path, flag):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         ports = {"--http": free_port(), "--mqtt-port": free_port(), flag: taken.getsockname()[1]}
         result = cli(
-            "run", write_project(tmp_path), "--data-dir", tmp_path / "data",
-            "--http", f"127.0.0.1:{ports['--http']}", "--mqtt-port", ports["--mqtt-port"],
-        )  # fmt: skip
+            "run",
+            write_project(tmp_path),
+            "--data-dir",
+            tmp_path / "data",
+            "--http",
+            f"127.0.0.1:{ports['--http']}",
+            "--mqtt-port",
+            ports["--mqtt-port"],
+        )
     assert result.returncode == 1
     assert "in use" in result.stderr
     assert flag in result.stderr

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import yaml
 
-from firstprint.daemon.embedded import HOST, Launch
+from firstprint.daemon.embedded.supervisor import HOST, Launch
 from tests.providers import Providers
 from tests.servers import Probe, ServerProcess, installed, listening, needs, wait_until
 from tests.service import Daemon, deliver, true_release, write_project

@@ -13,7 +13,7 @@ import redis
 import yaml
 
 from firstprint.config import load_config
-from firstprint.daemon.embedded import HOST, Launch
+from firstprint.daemon.embedded.supervisor import HOST, Launch
 from tests.servers import (
     Probe,
     ServerProcess,
@@ -133,8 +133,11 @@ def test_compose_file_is_valid_and_mounts_what_exists(stack):
         (stack.parent / name).symlink_to(DEPLOY.parent / name)
     result = subprocess.run(
         ["docker-compose", "-f", "compose.yaml", "config"],
-        cwd=stack, capture_output=True, text=True, check=True,
-    )  # fmt: skip
+        cwd=stack,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     services = yaml.safe_load(result.stdout)["services"]
     assert services.keys() == {"firstprint", "mosquitto", "redis", "prometheus", "grafana"}
     mounts = [

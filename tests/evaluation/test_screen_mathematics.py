@@ -30,11 +30,13 @@ def moments_of(autocovariances, reference):
         autocovariances[k][reference] if k >= 0 else autocovariances[-k][:, reference]
         for k in LEADS
     ]
-    return np.column_stack([
-        deviation,
-        np.diag(autocovariances[1]) / deviation**2,
-        *(np.array(cross) / deviation / deviation[reference]),
-    ])  # fmt: skip
+    return np.column_stack(
+        [
+            deviation,
+            np.diag(autocovariances[1]) / deviation**2,
+            *(np.array(cross) / deviation / deviation[reference]),
+        ]
+    )
 
 
 def test_criteria_are_equations_11_and_12_however_the_releases_are_staged():

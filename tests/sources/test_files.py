@@ -17,9 +17,12 @@ from firstprint.sources.files import DataFile, read_history, read_releases
 
 CLEAN = "period,a,b\n2024-05,1234.5,-0.25\n2024-06,1250,\n2024-07,987.25,3\n"
 VALUES = {
-    ("a", "2024-05"): 1234.5, ("a", "2024-06"): 1250, ("a", "2024-07"): 987.25,
-    ("b", "2024-05"): -0.25, ("b", "2024-07"): 3,
-}  # fmt: skip
+    ("a", "2024-05"): 1234.5,
+    ("a", "2024-06"): 1250,
+    ("a", "2024-07"): 987.25,
+    ("b", "2024-05"): -0.25,
+    ("b", "2024-07"): 3,
+}
 
 
 def spec(names="ab", frequency="monthly"):
@@ -71,16 +74,24 @@ def workbook(*sheets, formats=()):
         "Year,Month,a,b\n2024,5,1234.5,-0.25\n2024,June,1250\n2024,M07,987.25,3\n2024,M13,1,1\n",
         "Series,Period,Value\n" + "".join(f"{s.upper()},{p},{v}\n" for (s, p), v in VALUES.items()),
         json.dumps([{"series": s, "period": p, "value": v} for (s, p), v in VALUES.items()]),
-        "\n".join(json.dumps({"series": s, "period": p, "value": v}) for (s, p), v in VALUES.items()),
+        "\n".join(
+            json.dumps({"series": s, "period": p, "value": v}) for (s, p), v in VALUES.items()
+        ),
         workbook(
             [["Notes"], ["none"]],
-            [["Title"], [], ["month", "a", "b"], [date(2024, 5, 31), 1234.5, -0.0025],
-             [202406, "1,250.0", "#N/A"], [45474, 987.25, 0.03]],
+            [
+                ["Title"],
+                [],
+                ["month", "a", "b"],
+                [date(2024, 5, 31), 1234.5, -0.0025],
+                [202406, "1,250.0", "#N/A"],
+                [45474, 987.25, 0.03],
+            ],
             formats=[("C4", "0.00%"), ("C6", "0%")],
         ),
     ],
     ids=range(17),
-)  # fmt: skip
+)
 def test_each_spelling_gives_the_clean_result(read, content):
     assert values(read(content)) == VALUES
 
@@ -118,8 +129,9 @@ def test_times_and_revisions(read):
         ("actual", 2, datetime(2024, 7, 25, tzinfo=UTC)),
     ]
     assert values(read("series,period,value\na,2024-05,1\na,2024-06,3\na,2024-05,2\n")) == {
-        ("a", "2024-05"): 2, ("a", "2024-06"): 3,
-    }  # fmt: skip
+        ("a", "2024-05"): 2,
+        ("a", "2024-06"): 3,
+    }
 
 
 @pytest.mark.parametrize(
@@ -131,7 +143,8 @@ def test_times_and_revisions(read):
         (CLEAN + "2024-05,7,\n", "monthly", "row 5, column 'a': 2024-05 is '7' here.*row 2"),
         (
             "series,period,value\na,2024-06,3\na,2024-05,2\na,2024-05,1\n",
-            "monthly", "row 4, column 'value'",
+            "monthly",
+            "row 4, column 'value'",
         ),
         (CLEAN + "2024-08,1,234,5\n", "monthly", "row 5: it has more cells"),
         (CLEAN + "2024-08;1;2\n", "monthly", "row 5: its separator"),
@@ -149,7 +162,8 @@ def test_times_and_revisions(read):
         ("date,a\n2024-05-04,1\n", "daily", "row 2, column 'date'.*Saturday"),
         (
             "date,a\n" + "".join(f"{y}-{m:02},1\n" for y in (2023, 2024) for m in (1, 4, 7, 10)),
-            "monthly", "these periods are quarterly",
+            "monthly",
+            "these periods are quarterly",
         ),
         (CLEAN.partition("\n")[2], "monthly", "row 1: no header"),
         ("", "monthly", "is empty"),
@@ -157,7 +171,7 @@ def test_times_and_revisions(read):
         (workbook(*[[["period", "a"], ["2024-05", 1]]] * 2), "monthly", "set the file's sheet"),
     ],
     ids=range(24),
-)  # fmt: skip
+)
 def test_doubt_names_the_place(read, content, frequency, message):
     with pytest.raises(InputError, match=rf"data\.csv.*{message}"):
         read(content, frequency=frequency)
@@ -234,5 +248,6 @@ def test_init_proposes_a_configuration_that_works(data_dir, tmp_path):
     assert init("markets.csv", "--force", "--series", "dax") == ("daily", {"DAX": "log_diff"})
     chosen = ["--series", "S&P 500", "--series", "UNRATE", "--force"]
     assert init("formats/fred_md_2020-06.csv", *chosen) == (
-        "monthly", {"UNRATE": "diff", "S_P_500": "log_diff"},
-    )  # fmt: skip
+        "monthly",
+        {"UNRATE": "diff", "S_P_500": "log_diff"},
+    )

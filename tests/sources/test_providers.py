@@ -42,9 +42,11 @@ def test_recorded_vintages_are_paged_at_under_two_requests_a_second(server, data
     assert [latest[k] for k in sorted(latest) if latest[k]] == [float(r["value"]) for r in current]
     oldest = [each for each in history if each.period == "1946Q1"]
     assert [(r.value, str(r.released_at.date()), r.kind) for r in oldest] == [
-        (199.7, "1992-12-22", "actual"), (None, "1996-01-19", "retract"),
-        (210.4, "1997-05-07", "actual"), (None, "1999-10-28", "retract"),
-    ]  # fmt: skip
+        (199.7, "1992-12-22", "actual"),
+        (None, "1996-01-19", "retract"),
+        (210.4, "1997-05-07", "actual"),
+        (None, "1999-10-28", "retract"),
+    ]
     assert len(server.requests) == 4
     assert all(later[0] - earlier[0] >= 0.5 for earlier, later in pairwise(server.requests))
 
@@ -76,8 +78,9 @@ def test_recorded_bls_reply_loses_no_years(server, data_dir, monkeypatch, key):
     history = fetching.fetch_history(sources, [feed(name, provider="bls") for name in server.bls])
     assert len(history) == sum(len(each["data"]) + 2 for each in recorded)
     assert [(r.period, r.value, r.kind) for r in history[:2]] == [
-        ("1999-01", 7, "actual"), ("1999-02", None, "cancel"),
-    ]  # fmt: skip
+        ("1999-01", 7, "actual"),
+        ("1999-02", None, "cancel"),
+    ]
     assert len(server.requests) == -(-(datetime.now(UTC).year - 1994) // (20 if key else 10))
 
 

@@ -46,7 +46,7 @@ def test_an_expelled_holder_can_neither_append_nor_commit(run):
         revision = await snapshots.commit("m", old["m"].fence, "", {"x": b"1"}, [])
 
         await age(store, "old")
-        assert (await leases.beat("new", RECORD)).gone == ["old"]
+        assert (await leases.beat("new", RECORD)).expelled == ["old"]
         await leases.take("new", [INTAKE, "m"])
         await snapshots.claim("m", (await leases.table())["m"].fence)
         for attempt in (

@@ -11,8 +11,8 @@ from aiohttp import web
 
 from firstprint import limits
 from firstprint.config import Config
-from firstprint.daemon.board import Board, Issue
-from firstprint.daemon.web.replicas import Replicas
+from firstprint.daemon.pipeline.latest_messages import LatestMessages, MessageSet
+from firstprint.daemon.web.model_copies import ModelCopies
 from firstprint.errors import InputError, ServiceError, quoted, suggestion
 from firstprint.handlers.updates import apply_update
 from firstprint.handlers.validation import Validator
@@ -28,10 +28,28 @@ from firstprint.state.snapshots import Published, Snapshots
 _MESSAGE = msgspec.json.Decoder(ForecastMessage)
 _WAITING_WHAT_IFS = 8
 _COLUMNS = [
-    "model", "series", "seq", "issued_at", "period", "due_at", "mean", "msfe", "msfe_shock",
-    "msfe_estimation", "lower_68", "upper_68", "lower_90", "upper_90", "lower_99", "upper_99",
-    "level", "ordinary_mean", "ordinary_msfe", "consensus", "change",
-]  # fmt: skip
+    "model",
+    "series",
+    "seq",
+    "issued_at",
+    "period",
+    "due_at",
+    "mean",
+    "msfe",
+    "msfe_shock",
+    "msfe_estimation",
+    "lower_68",
+    "upper_68",
+    "lower_90",
+    "upper_90",
+    "lower_99",
+    "upper_99",
+    "level",
+    "ordinary_mean",
+    "ordinary_msfe",
+    "consensus",
+    "change",
+]
 
 
 class _Summary(msgspec.Struct):
@@ -48,14 +66,14 @@ class Api:
     def __init__(
         self,
         config: Config,
-        board: Board,
+        latest: LatestMessages,
         snapshots: Snapshots,
         notes: Notes,
-        replicas: Replicas,
+        copies: ModelCopies,
         clock: Callable[[], datetime],
     ) -> None:
-        self._config, self._board, self._snapshots = config, board, snapshots
-        self._notes, self._replicas, self._clock = notes, replicas, clock
+        self._config, self._latest, self._snapshots = config, latest, snapshots
+        self._notes, self._copies, self._clock = notes, copies, clock
         self._what_ifs = 0
 
     def routes(self) -> list[web.RouteDef]:
@@ -70,30 +88,35 @@ class Api:
     async def _forecasts(self, request: web.Request) -> web.Response:
         """Other daemons' models come from Redis, and so do this one's if it may have lost them."""
         names = [model.spec.name for model in self._config.select(request.query.get("model"))]
-        issues: dict[str, Issue | Published | None] = {n: self._board.issue(n) for n in names}
-        current = self._board.is_current()
+        message_sets: dict[str, MessageSet | Published | None] = {
+            n: self._latest.get(n) for n in names
+        }
+        current = self._latest.is_current()
         try:
-            for name, own in issues.items():
+            for name, own in message_sets.items():
                 if own is None or not current:
                     async with asyncio.timeout(1):
-                        stored = await self._snapshots.issue(name)
-                    sent = self._board.last_published.get(name, (None,))[0]
+                        stored = await self._snapshots.published(name)
+                    last = self._latest.last_published.get(name)
+                    sent = last.message_set if last else None
                     known = (each for each in (sent, stored) if each is not None)
-                    issues[name] = max(known, key=lambda each: each.seq, default=None)
+                    message_sets[name] = max(known, key=lambda each: each.seq, default=None)
         except FAILURES:
-            if not all(issues.values()):
+            if not all(message_sets.values()):
                 raise
-        messages = [raw for each in issues.values() if each for raw in each.forecasts.values()]
+        messages = [
+            raw for each in message_sets.values() if each for raw in each.forecasts.values()
+        ]
         return _json(b"[%b]" % b",".join(messages))
 
     async def _history_json(self, request: web.Request) -> web.Response:
         messages = await self._history(request)
-        return _json(await self._replicas.compute(lambda: msgspec.json.encode(messages)))
+        return _json(await self._copies.compute(lambda: msgspec.json.encode(messages)))
 
     async def _history_csv(self, request: web.Request) -> web.Response:
         messages = await self._history(request)
         headers = {"Content-Disposition": 'attachment; filename="forecasts.csv"'}
-        text = await self._replicas.compute(lambda: _as_csv(messages))
+        text = await self._copies.compute(lambda: _as_csv(messages))
         return web.Response(text=text, content_type="text/csv", headers=headers)
 
     async def _history(self, request: web.Request) -> list[ForecastMessage]:
@@ -125,7 +148,7 @@ class Api:
                 each.forecasts = [f for f in each.forecasts if period in (None, f.period)]
             return messages
 
-        return await self._replicas.compute(decode)
+        return await self._copies.compute(decode)
 
     async def _what_if(self, request: web.Request) -> web.Response:
         spec, now = self._spec(request), self._clock()
@@ -138,21 +161,21 @@ class Api:
         def work() -> bytes:
             validator, panel, label = (
                 Validator([spec]),
-                replica.model.data.panel,
+                copy.model.data.panel,
                 spec.frequency.label,
             )
             if panel.oldest is not None and panel.frontier is not None:
                 validator.widen(spec.names[0], (label(panel.oldest), label(panel.frontier)))
             validator.check(supposed, now)
-            twin = replica.model.copy()
+            twin = copy.model.copy()
             explanation = apply_update(twin, as_update(supposed))
-            twin.seq = replica.model.seq
+            twin.seq = copy.model.seq
             return msgspec.json.encode(forecast_messages(twin, now, explanation))
 
         self._what_ifs += 1
         try:
-            replica = await self._replicas.get(spec.name)
-            return _json(await self._replicas.compute(work))
+            copy = await self._copies.get(spec.name)
+            return _json(await self._copies.compute(work))
         finally:
             self._what_ifs -= 1
 
@@ -194,10 +217,23 @@ def _as_csv(messages: list[ForecastMessage]) -> str:
         # A spreadsheet would read a name that starts with "-" as a formula.
         names = ["'" * name.startswith("-") + name for name in (message.model, message.series)]
         for f in message.forecasts:
-            writer.writerow([
-                *names, message.seq, message.issued_at.isoformat(), f.period,
-                f.due_at and f.due_at.isoformat(), f.mean, f.msfe, f.msfe_shock, f.msfe_estimation,
-                *(bound for bounds in f.intervals.values() for bound in bounds), f.level.median,
-                f.ordinary.mean, f.ordinary.msfe, f.consensus, f.change and f.change.total,
-            ])  # fmt: skip
+            writer.writerow(
+                [
+                    *names,
+                    message.seq,
+                    message.issued_at.isoformat(),
+                    f.period,
+                    f.due_at and f.due_at.isoformat(),
+                    f.mean,
+                    f.msfe,
+                    f.msfe_shock,
+                    f.msfe_estimation,
+                    *(bound for bounds in f.intervals.values() for bound in bounds),
+                    f.level.median,
+                    f.ordinary.mean,
+                    f.ordinary.msfe,
+                    f.consensus,
+                    f.change and f.change.total,
+                ]
+            )
     return text.getvalue()

@@ -16,25 +16,34 @@ from aiohttp import web
 
 from firstprint import limits
 from firstprint.config import Config
-from firstprint.daemon.web.replicas import Replicas
+from firstprint.daemon.web.model_copies import ModelCopies
 from firstprint.errors import ServiceError
 from firstprint.state.connection import FAILURES
 from firstprint.state.notes import Notes
 
-_STATIC = Path(__file__).parents[2] / "static"
+_STATIC = Path(__file__).parent / "static"
+# The theme and the charts, which the backtest's report has too.
+_COMMON_STATIC = Path(__file__).parents[2] / "static"
 _LOOK, _PULSE, _PATIENCE = 0.2, 2.0, 30.0
+
+
+def _common_file(path: Path) -> web.RouteDef:
+    async def send(_: web.Request) -> web.FileResponse:
+        return web.FileResponse(path)
+
+    return web.get(f"/static/{path.relative_to(_COMMON_STATIC).as_posix()}", send)
 
 
 class Page:
     def __init__(
         self,
         config: Config,
-        replicas: Replicas,
+        copies: ModelCopies,
         notes: Notes,
         waiting_for: Callable[[], list[str]],
         clock: Callable[[], datetime],
     ) -> None:
-        self._config, self._replicas, self._notes = config, replicas, notes
+        self._config, self._copies, self._notes = config, copies, notes
         self._waiting_for, self._clock = waiting_for, clock
         self._browsers = 0
         self._rejections, self._rejections_at = b"[]", 0.0
@@ -43,6 +52,7 @@ class Page:
         return [
             web.get("/", self._index),
             web.get("/page/events", self._events, allow_head=False),
+            *map(_common_file, filter(Path.is_file, _COMMON_STATIC.rglob("*"))),
             web.static("/static", _STATIC),
         ]
 
@@ -76,11 +86,11 @@ class Page:
             view = rejections = None
             while True:
                 with suppress(ServiceError):
-                    if (replica := await self._replicas.get(name, _LOOK)).view is not view:
+                    if (copy := await self._copies.get(name, _LOOK)).view is not view:
                         # The clock first: the page works out statuses from it.
                         state = {"now": self._clock(), "waiting_for": self._waiting_for()}
                         await send("pulse", msgspec.json.encode(state))
-                        await send("view", view := replica.view)
+                        await send("view", view := copy.view)
                 if (latest := await self._recent_rejections()) != rejections:
                     await send("rejections", rejections := latest)
                 await asyncio.sleep(_LOOK)

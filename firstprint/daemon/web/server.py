@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager
+from typing import NamedTuple
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
@@ -27,11 +28,16 @@ class _Collected:
         return self._families
 
 
-def parse_address(text: str) -> tuple[str, int]:
+class HttpAddress(NamedTuple):
+    host: str
+    port: int
+
+
+def parse_address(text: str) -> HttpAddress:
     host, _, port = text.rpartition(":")
     if not (port.isascii() and port.isdigit() and int(port) < 65536):
         raise InputError(f"--http {quoted(text)} is not like 127.0.0.1:8383")
-    return host.strip("[]") or "127.0.0.1", int(port)
+    return HttpAddress(host.strip("[]") or "127.0.0.1", int(port))
 
 
 def application(

@@ -6,7 +6,7 @@ from typing import Literal
 from msgspec import Raw, Struct
 
 from firstprint.config import Config
-from firstprint.daemon.board import Issue
+from firstprint.daemon.pipeline.latest_messages import MessageSet
 from firstprint.model.model import Model
 
 _PAST_PERIODS, _SETTLED_COLUMNS, _MOST_COLUMNS = 24, 2, 40
@@ -39,25 +39,27 @@ class View(Struct):
     series: list[_Series]
 
 
-def view_of(config: Config, model: Model, issue: Issue) -> View:
+def view_of(config: Config, model: Model, message_set: MessageSet) -> View:
     spec, periods = model.spec, _periods(model)
     series = []
     for column, each in enumerate(spec.series):
         newest = model.data.panel.newest[column]
         past = () if newest is None else range(newest + 1 - _PAST_PERIODS, newest + 1)
+        label = config.models[spec.name].labels[each.name]
         series.append(
             _Series(
-                each.name,
-                *config.models[spec.name].labels[each.name],
-                each.transform,
-                model.data.schedules[column].grace.total_seconds(),
-                [_cell(model, column, period) for period in periods],
-                {spec.frequency.label(p): model.data.panel.value(column, p) for p in past},
-                Raw(issue.forecasts[each.name]),
+                name=each.name,
+                title=label.title,
+                units=label.units,
+                transform=each.transform,
+                grace_seconds=model.data.schedules[column].grace.total_seconds(),
+                cells=[_cell(model, column, period) for period in periods],
+                past={spec.frequency.label(p): model.data.panel.value(column, p) for p in past},
+                message=Raw(message_set.forecasts[each.name]),
             )
         )
     labels = [spec.frequency.label(period) for period in periods]
-    return View(list(config.models), Raw(issue.state), labels, series)
+    return View(list(config.models), Raw(message_set.state), labels, series)
 
 
 def _periods(model: Model) -> range:
@@ -73,10 +75,13 @@ def _periods(model: Model) -> range:
 def _cell(model: Model, column: int, period: int) -> _Cell:
     data, known = model.data, model.data.vintages[column].get(period)
     cell = _Cell(
-        model.spec.frequency.label(period), "awaited", data.schedules[column].due_at(period),
-        model.data.panel.value(column, period), known.value if known else None,
-        data.consensus.value(column, period),
-    )  # fmt: skip
+        period=model.spec.frequency.label(period),
+        status="awaited",
+        due_at=data.schedules[column].due_at(period),
+        value=model.data.panel.value(column, period),
+        published=known.value if known else None,
+        consensus=data.consensus.value(column, period),
+    )
     if cell.published is not None:
         cell.status = "released"
     elif data.is_cancelled(column, period):

@@ -8,13 +8,19 @@ from firstprint.calendars.periods import FrequencyName, Weekday
 from firstprint.errors import InputError, quoted
 from firstprint.model.events import Release
 from firstprint.model.spec import ModelSpec, SeriesSpec
-from firstprint.sources.files.grid import DataFile, Grid, read_grids
+from firstprint.sources.files.formats import read_grids
+from firstprint.sources.files.grid import DataFile, Grid
 from firstprint.sources.files.layout import UNNAMED, Layout, find_layout
 from firstprint.sources.files.series import FileSeries
 
 __all__ = [
-    "DataFile", "each_series", "first_weekday", "read_history", "read_releases", "series_names",
-]  # fmt: skip
+    "DataFile",
+    "each_series",
+    "first_weekday",
+    "read_history",
+    "read_releases",
+    "series_names",
+]
 
 
 def read_history(

@@ -15,32 +15,62 @@ from firstprint.sources.files.grid import Cell
 Order = Literal["dmy", "mdy"]
 
 _MONTHS = (
-    "january", "february", "march", "april", "may", "june", "july", "august", "september",
-    "october", "november", "december",
-)  # fmt: skip
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+)
 _PARTS = {
-    "Y": "(?P<year>[12][0-9]{3})", "X": "(?P<year>[12][0-9]{3}|[0-9]{2})",
-    "M": "(?P<month>[0-9]{2})", "N": "(?P<month>[0-9]{1,2})", "W": r"(?P<word>[a-z]{3,9})\.?",
-    "E": "(?P<day>[0-9]{2})", "D": "(?P<day>[0-9]{1,2})(?:st|nd|rd|th)?",
-    "Q": "(?P<quarter>0?[1-4])", "A": "(?P<a>[0-9]{1,2})", "B": "(?P<b>[0-9]{1,2})",
-}  # fmt: skip
+    "Y": "(?P<year>[12][0-9]{3})",
+    "X": "(?P<year>[12][0-9]{3}|[0-9]{2})",
+    "M": "(?P<month>[0-9]{2})",
+    "N": "(?P<month>[0-9]{1,2})",
+    "W": r"(?P<word>[a-z]{3,9})\.?",
+    "E": "(?P<day>[0-9]{2})",
+    "D": "(?P<day>[0-9]{1,2})(?:st|nd|rd|th)?",
+    "Q": "(?P<quarter>0?[1-4])",
+    "A": "(?P<a>[0-9]{1,2})",
+    "B": "(?P<b>[0-9]{1,2})",
+}
 # A capital stands for its part.
 _SHAPES = [
     re.compile(re.sub("[A-Z]", lambda match: _PARTS[match[0]], shape))
     for shape in (
-        r"Y[-/.]N[-/.]D", r"Y[-/:]N", r"Y[-/: ]?mN", r"Y[. ]?M", "YME", r"N[-/.]Y",
-        r"(?:fy ?)?Y[-/:. ]?qQ", r"qQ[-/: ]? ?'?X", r"Qq ?X", r"W[-/, ]? ?'?X", r"Y[-/ ]W",
-        r"D[-/. ] ?W[-/, ] ?X", r"W D,? Y", r"Y[-/ ]W[-/ ]D", r"A[-/.] ?B[-/.] ?X",
+        r"Y[-/.]N[-/.]D",
+        r"Y[-/:]N",
+        r"Y[-/: ]?mN",
+        r"Y[. ]?M",
+        "YME",
+        r"N[-/.]Y",
+        r"(?:fy ?)?Y[-/:. ]?qQ",
+        r"qQ[-/: ]? ?'?X",
+        r"Qq ?X",
+        r"W[-/, ]? ?'?X",
+        r"Y[-/ ]W",
+        r"D[-/. ] ?W[-/, ] ?X",
+        r"W D,? Y",
+        r"Y[-/ ]W[-/ ]D",
+        r"A[-/.] ?B[-/.] ?X",
     )
-]  # fmt: skip
+]
 _CLOCK = re.compile(
     r"(?:t|,? +)([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}(?:\.[0-9]+)?))? ?([ap]m)? ?"
     r"(z|utc|gmt|[-+][0-9]{2}(?::?[0-9]{2})?)?\Z"
 )
 _SPACING: dict[FrequencyName, range] = {
-    "daily": range(1, 5), "weekly": range(7, 8), "monthly": range(26, 36),
+    "daily": range(1, 5),
+    "weekly": range(7, 8),
+    "monthly": range(26, 36),
     "quarterly": range(84, 99),
-}  # fmt: skip
+}
 
 
 class Stamp(NamedTuple):

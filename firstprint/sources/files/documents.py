@@ -55,7 +55,7 @@ def _rows(documents: list[Any]) -> list[Row]:
     if len(fields) > _MOST_FIELDS:
         raise InputError(f"its objects have more than {_MOST_FIELDS} different fields")
     rows = [[_cell(record.get(field)) for field in fields] for record in records]
-    return list(enumerate([[*fields], *rows]))
+    return [Row(number, cells) for number, cells in enumerate([[*fields], *rows])]
 
 
 def _fred_rows(reply: dict[str, Any]) -> list[Row]:
@@ -71,7 +71,7 @@ def _observed(found: list[Observation], extra: str) -> list[Row]:
     for each in found:
         detail = {"series": each.series, "released_at": each.vintage}.get(extra) or ""
         rows.append([each.day.isoformat(), _cell(each.value), str(detail)])
-    return list(enumerate(rows))
+    return [Row(number, cells) for number, cells in enumerate(rows)]
 
 
 def _cell(value: object) -> Cell:

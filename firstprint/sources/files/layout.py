@@ -14,19 +14,32 @@ from firstprint.sources.files.grid import Cell, Grid, Row
 # Each role's headings, best first, without case, spaces or punctuation.
 _ROLES = {
     "period": (
-        "period", "observationdate", "timeperiod", "periodstartdate", "sasdate", "date", "month",
-        "quarter", "week", "day",
+        "period",
+        "observationdate",
+        "timeperiod",
+        "periodstartdate",
+        "sasdate",
+        "date",
+        "month",
+        "quarter",
+        "week",
+        "day",
     ),
     "series": ("series", "seriesid", "ticker", "symbol", "variable", "indicator"),
     "value": ("value", "obsvalue", "actual"),
     "released_at": (
-        "releasedat", "releasedate", "realtimestart", "realtimestartdate", "vintage", "vintagedate",
+        "releasedat",
+        "releasedate",
+        "realtimestart",
+        "realtimestartdate",
+        "vintage",
+        "vintagedate",
     ),
     "consensus": ("consensus",),
     "kind": ("kind",),
     "year": ("year",),
     "until": ("realtimeend", "realtimeenddate"),
-}  # fmt: skip
+}
 _HEADER_ROWS = 100
 # ALFRED's PAYEMS_20260330, and the Philadelphia Fed's EMPLOY64M12 and ROUTPUT65Q4.
 _DAY_VINTAGE = re.compile(r"(.+)_((?:19|20)[0-9]{6})")
@@ -116,7 +129,7 @@ class Layout:
         column = self.roles["series"]
         for number, cells in self.rows:
             if name := _heading(cells[column]):
-                found.setdefault(name, []).append((number, cells))
+                found.setdefault(name, []).append(Row(number, cells))
             elif numbers.figure(cells[self.roles["value"]]):
                 raise self.grid.error(number, self.header[column], "the series is blank")
         return found
@@ -154,11 +167,23 @@ class Layout:
             when = "" if numbers.is_missing(when) else when
             if consensus is not None and not numbers.is_missing(cells[consensus]):
                 yield Entry(
-                    number, self.header[consensus], period, cells[consensus], when, "consensus"
+                    row=number,
+                    column=self.header[consensus],
+                    period=period,
+                    value=cells[consensus],
+                    released_at=when,
+                    kind="consensus",
                 )
             kind = str(self._cell(cells, "kind")).lower() or "actual"
             if not numbers.is_missing(cells[index]) or kind not in ("actual", "consensus"):
-                yield Entry(number, self.header[index], period, cells[index], when, kind)
+                yield Entry(
+                    row=number,
+                    column=self.header[index],
+                    period=period,
+                    value=cells[index],
+                    released_at=when,
+                    kind=kind,
+                )
 
     def _vintages(self, indexes: list[int]) -> Iterator[Entry]:
         """Only what differs from the vintage before is a release."""
@@ -168,7 +193,14 @@ class Layout:
             for when, index in dated:
                 if (cell := cells[index]) != known and not numbers.is_missing(cell):
                     known, period = cell, cells[self.roles["period"]]
-                    yield Entry(number, self.header[index], period, cell, when, "actual")
+                    yield Entry(
+                        row=number,
+                        column=self.header[index],
+                        period=period,
+                        value=cell,
+                        released_at=when,
+                        kind="actual",
+                    )
 
     def _vintage(self, index: int) -> datetime:
         name = self.header[index]
@@ -222,8 +254,8 @@ def find_layout(grid: Grid) -> Layout:
             raise grid.error(number, None, problem)
         if not dates.is_date(period) and not any(cells[1:]) and _SPLIT.search(str(cells[0])):
             raise grid.error(number, None, "its separator is not that of the other rows")
-        rows.append((number, cells))
-    return Layout(grid, header, roles, rows, codes)
+        rows.append(Row(number, cells))
+    return Layout(grid=grid, header=header, roles=roles, rows=rows, codes=codes)
 
 
 def _is_remark(cells: list[Cell], header: list[str], roles: dict[str, int]) -> bool:
@@ -237,7 +269,12 @@ def _is_remark(cells: list[Cell], header: list[str], roles: dict[str, int]) -> b
     return not any(numbers.figure(cell) for cell in values)
 
 
-def _named_header(grid: Grid) -> tuple[int, dict[str, int]] | None:
+class _Header(NamedTuple):
+    position: int  # among the grid's rows
+    roles: dict[str, int]  # the column of each
+
+
+def _named_header(grid: Grid) -> _Header | None:
     """The last row before the data that calls a column the period."""
     found = None
     for position, (number, cells) in enumerate(grid.rows[:_HEADER_ROWS]):
@@ -253,13 +290,13 @@ def _named_header(grid: Grid) -> tuple[int, dict[str, int]] | None:
             for role, index in roles.items():
                 if keys.count(keys[index]) > 1:
                     raise grid.error(number, str(cells[index]), f"two columns are the {role}")
-            found = position, roles
-        elif found and any(map(dates.is_date, cells[found[1]["period"] :][:1])):
+            found = _Header(position, roles)
+        elif found and any(map(dates.is_date, cells[found.roles["period"] :][:1])):
             break
     return found
 
 
-def _header_above_dates(grid: Grid) -> tuple[int, dict[str, int]]:
+def _header_above_dates(grid: Grid) -> _Header:
     rows = [cells for _, cells in grid.rows[:_HEADER_ROWS]]
     for position, cells in enumerate(rows):
         following = rows[min(position + 1, len(rows) - 1)]
@@ -274,8 +311,10 @@ def _header_above_dates(grid: Grid) -> tuple[int, dict[str, int]]:
 
         best = max(range(position), key=words, default=None)
         if best is None or not words(best)[0]:
-            raise grid.error(grid.rows[position][0], None, "no header names the series above it")
-        return best, {"period": column}
+            raise grid.error(
+                grid.rows[position].number, None, "no header names the series above it"
+            )
+        return _Header(best, {"period": column})
     raise InputError(
         f"{grid.name} has no column of periods. Give it a header and a row for each period, "
         "written like 2026-11-20, 2026-11 or 2026Q4"

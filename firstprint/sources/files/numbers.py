@@ -9,9 +9,31 @@ from firstprint.errors import InputError, quoted
 from firstprint.sources.files.grid import Cell
 
 _MISSING = {
-    "", ".", "..", "...", "…", ":", "-", "--", "–", "—", "−", "na", "n/a", "n.a.", "#n/a", "#na",
-    "#nv", "(na)", "<na>", "nan", "nd", "null", "none", "\\n",
-}  # fmt: skip
+    "",
+    ".",
+    "..",
+    "...",
+    "…",
+    ":",
+    "-",
+    "--",
+    "–",
+    "—",
+    "−",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "#na",
+    "#nv",
+    "(na)",
+    "<na>",
+    "nan",
+    "nd",
+    "null",
+    "none",
+    "\\n",
+}
 _PLAIN = re.compile(r"-?[0-9]+(\.([0-9]{1,2}|[0-9]{4,}))?")
 _NUMBER = re.compile(
     r"""(?P<open>\()? (?P<sign>[-+])? \s* [$€£¥]? \s* (?P<inner>-)?

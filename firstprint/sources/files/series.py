@@ -3,11 +3,12 @@
 from collections.abc import Collection
 from datetime import datetime, timedelta
 from itertools import islice, pairwise
+from typing import cast
 
 from firstprint.calendars.periods import WEEKDAYS, Frequency, FrequencyName
 from firstprint.errors import InputError, quoted
 from firstprint.handlers.validation import check_value
-from firstprint.model.events import Release
+from firstprint.model.events import Kind, Release
 from firstprint.model.spec import SeriesSpec
 from firstprint.sources.files import dates, numbers
 from firstprint.sources.files.dates import Order, Stamp
@@ -51,7 +52,15 @@ class FileSeries:
             except InputError as error:
                 raise self._grid.error(entry.row, entry.column, error) from None
             when = times[entry.released_at]
-            releases.append(Release(spec.name, labels[entry.period], value, when, entry.kind))  # type: ignore[arg-type]
+            releases.append(
+                Release(
+                    series=spec.name,
+                    period=labels[entry.period],
+                    value=value,
+                    released_at=when,
+                    kind=cast(Kind, entry.kind),
+                )
+            )
         self._refuse_disagreement(releases)
         return releases
 
@@ -76,10 +85,11 @@ class FileSeries:
             if dates.stamp(cell) != dates.stamp(cell, "mdy")
         )
         raise self._error(
-            role, cell,
+            role,
+            cell,
             f"{quoted(cell)} could have the day or the month first; set the file's "
             "date_order (--date-order) to dmy or mdy",
-        )  # fmt: skip
+        )
 
     def _stamps(self, order: Order) -> dict[Cell, Stamp]:
         stamps = {}
@@ -102,17 +112,19 @@ class FileSeries:
             other = first.setdefault(label, cell)
             if not _same_period(found, stamps[other]):
                 raise self._error(
-                    "period", cell,
+                    "period",
+                    cell,
                     f"{quoted(other)} and {quoted(cell)} both fall in {label}; a {frequency.name} "
                     "model needs one date for each period",
-                )  # fmt: skip
+                )
         periods = sorted(map(frequency.parse, first))
         if len(periods) > 7 and min(b - a for a, b in pairwise(periods)) > 2:
             raise self._error(
-                "period", next(iter(stamps)),
+                "period",
+                next(iter(stamps)),
                 f"these periods are {dates.spacing(stamps.values()) or 'far apart'}, and the "
                 f"model is {frequency.name}",
-            )  # fmt: skip
+            )
         return labels
 
     def _times(self, order: Order) -> dict[Cell, datetime | None]:
@@ -190,10 +202,11 @@ class FileSeries:
             if not revisable:
                 entry, other = self._entries[index], self._entries[earlier]
                 raise self._grid.error(
-                    entry.row, entry.column,
+                    entry.row,
+                    entry.column,
                     f"{release.period} is {quoted(entry.value)} here and {quoted(other.value)} in "
                     f"row {other.row}; remove one, or tell them apart in a released_at column",
-                )  # fmt: skip
+                )
             seen[release.period, release.released_at, release.kind] = index
 
 

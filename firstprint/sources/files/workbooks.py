@@ -61,7 +61,7 @@ def _rows(
             elif known and (number, index) in known and (cell.value, cell.data_type) == (None, "n"):
                 values[index] = "a formula that was never calculated"
         if any(value != "" for value in values):
-            rows.append((number, values))
+            rows.append(Row(number, values))
     return rows, formulas
 
 

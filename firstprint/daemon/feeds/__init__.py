@@ -1,0 +1,1 @@
+"""What the clock drives: polling providers and calendars, and releases falling due."""

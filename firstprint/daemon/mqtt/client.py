@@ -1,0 +1,58 @@
+"""A daemon's client: sends releases, and waits for their receipts."""
+
+import asyncio
+import secrets
+from collections.abc import Callable, Sequence
+from contextlib import AbstractAsyncContextManager, suppress
+
+import msgspec
+from msgspec.structs import replace
+
+from firstprint.daemon.mqtt.address import BrokerAddress
+from firstprint.daemon.mqtt.connection import Connection, Incoming, connect
+from firstprint.errors import InputError, ServiceError
+from firstprint.messages.incoming import ReleaseMessage
+from firstprint.messages.topics import Topics
+from firstprint.messages.types import Receipt, Result
+
+
+def connect_client(url: str) -> AbstractAsyncContextManager[Connection]:
+    return connect(BrokerAddress.parse(url), f"firstprint-{secrets.token_hex(6)}")
+
+
+async def send(
+    connection: Connection,
+    topics: Topics,
+    releases: Sequence[ReleaseMessage],
+    timeout: float,
+    on_other: Callable[[Incoming], None] = lambda _: None,
+) -> list[Result]:
+    """Send one batch over a connection that subscribes to receipts. A refusal is an InputError."""
+    identifier = secrets.token_hex(8)
+    batch = [replace(releases[0], id=identifier), *releases[1:]]
+    connection.publish(topics.batch, msgspec.json.encode(batch))
+    await connection.flush(timeout)
+    results: list[Result] = []
+    with suppress(TimeoutError):
+        async with asyncio.timeout(timeout):
+            while len(results) < len(releases):
+                message = await connection.receive()
+                if message.topic != topics.receipts:
+                    on_other(message)
+                elif (receipt := _receipt(message.payload)) and receipt.id == identifier:
+                    if receipt.reason is not None:
+                        raise InputError(f"rejected: {receipt.reason}")
+                    results += receipt.results
+            return results
+    raise ServiceError(
+        f"the broker took the message, but no daemon answered within {timeout:g} s. A daemon that "
+        f"has run before with the prefix {topics.prefix!r} applies it when it is back; sending it "
+        "again is safe"
+    )
+
+
+def _receipt(payload: bytes) -> Receipt | None:
+    try:
+        return msgspec.json.decode(payload, type=Receipt)
+    except (msgspec.DecodeError, UnicodeDecodeError):
+        return None

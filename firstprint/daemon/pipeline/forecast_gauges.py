@@ -1,0 +1,65 @@
+"""The gauges of forecasts, track records and models, read from the latest messages."""
+
+from collections.abc import Callable, Iterator
+
+from firstprint.daemon.metrics import Metrics, Sample
+from firstprint.daemon.pipeline.latest_messages import LatestMessages
+from firstprint.messages.types import Forecast, ForecastMessage, ModelMessage, TrackRecord
+
+
+def register_forecast_gauges(metrics: Metrics, latest: LatestMessages) -> None:
+    def by_step(name: str, description: str, read: Callable[[Forecast], float]) -> None:
+        def samples() -> Iterator[Sample]:
+            for message in latest.messages():
+                for step, forecast in enumerate(message.forecasts, start=1):
+                    yield Sample((message.model, message.series, str(step)), read(forecast))
+
+        metrics.gauge(name, description, ["model", "series", "step"], samples)
+
+    def by_model(name: str, text: str, read: Callable[[ModelMessage], float | None]) -> None:
+        def samples() -> Iterator[Sample]:
+            for message_set in latest.message_sets():
+                if (value := read(message_set.model)) is not None:
+                    yield Sample((message_set.model.model,), value)
+
+        metrics.gauge(name, text, ["model"], samples)
+
+    def by_series(name: str, text: str, read: Callable[[ForecastMessage], float | None]) -> None:
+        def samples() -> Iterator[Sample]:
+            for message in latest.messages():
+                if (value := read(message)) is not None:
+                    yield Sample((message.model, message.series), value)
+
+        metrics.gauge(name, text, ["model", "series"], samples)
+
+    def by_record(name: str, text: str, read: Callable[[TrackRecord], float]) -> None:
+        by_series(name, text, lambda m: read(m.track_record) if m.track_record else None)
+
+    def coverage() -> Iterator[Sample]:
+        for message in latest.messages():
+            for level, share in (
+                message.track_record.coverage.items() if message.track_record else ()
+            ):
+                yield Sample((message.model, message.series, level), share)
+
+    by_record("track_releases", "First releases in the track record.", lambda r: r.n)
+    by_record("track_rmse", "RMSE of the last forecast before each.", lambda r: r.rmse)
+    by_record("track_ordinary_rmse", "The ordinary forecast's.", lambda r: r.ordinary_rmse)
+    metrics.gauge(
+        "track_coverage_ratio",
+        "Share that a band held.",
+        ["model", "series", "level"],
+        coverage,
+    )
+    by_series(
+        "surprise_sigmas",
+        "The newest first release less its forecast, in standard errors.",
+        lambda m: m.last_release.sigmas if m.last_release else None,
+    )
+    by_model("model_warnings", "Doubts about the estimates.", lambda m: len(m.warnings))
+    by_step("forecast_mean", "Forecast of the step-th awaited period.", lambda f: f.mean)
+    by_step("forecast_msfe", "Its mean-square forecast error.", lambda f: f.msfe)
+    by_step("forecast_ordinary_msfe", "The ordinary forecast's.", lambda f: f.ordinary.msfe)
+    by_model("model_fitted", "1 if the model has estimates.", lambda m: m.state == "ready")
+    by_model("model_seq", "The model's newest seq.", lambda m: m.seq)
+    by_model("model_spectral_radius", "Below 1 the VAR is stable.", lambda m: m.spectral_radius)

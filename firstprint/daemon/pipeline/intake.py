@@ -1,0 +1,191 @@
+"""From the broker into the log. A message is acknowledged only once Redis has it."""
+
+import asyncio
+import hashlib
+import logging
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import datetime
+from typing import NamedTuple
+
+import msgspec
+from msgspec.structs import replace
+
+from firstprint import limits
+from firstprint.daemon.cluster.membership import Membership
+from firstprint.daemon.connection_state import ConnectionState
+from firstprint.daemon.metrics import Metrics
+from firstprint.daemon.mqtt.address import BrokerAddress
+from firstprint.daemon.mqtt.connection import BrokerError, Incoming, connect
+from firstprint.daemon.mqtt.publisher import Publisher
+from firstprint.errors import InputError
+from firstprint.handlers.validation import Validator
+from firstprint.messages import incoming
+from firstprint.messages.topics import Topics
+from firstprint.messages.types import Receipt
+from firstprint.model.events import Update
+from firstprint.state.connection import FAILURES
+from firstprint.state.leases import INTAKE
+from firstprint.state.log import Entry, Log, new_token
+from firstprint.state.notes import RECENT_REJECTIONS, Notes
+
+_log = logging.getLogger(__name__)
+_RECENT_DELIVERIES = 100  # more than a broker keeps in flight
+_ECHO_SECONDS = 1.0
+
+
+class _Logged(NamedTuple):
+    digest: str
+    at: float  # by the monotonic clock
+
+
+class Intake:
+    def __init__(
+        self,
+        address: BrokerAddress,
+        topics: Topics,
+        validator: Validator,
+        log: Log,
+        redis_state: ConnectionState,
+        membership: Membership,
+        publisher: Publisher,
+        metrics: Metrics,
+        on_entry: Callable[[Entry], None],
+        clock: Callable[[], datetime],
+    ) -> None:
+        self._clock, self._membership = clock, membership
+        self._lease = membership.assigned[INTAKE]
+        self.broker_state = ConnectionState("subscriber", str(address))
+        self.redis_state = redis_state
+        self._address, self._topics, self._validator, self._log = address, topics, validator, log
+        self._publisher, self._metrics, self._on_entry = publisher, metrics, on_entry
+        # The last logged delivery under each packet identifier.
+        self._deliveries: dict[str, str] = {}
+        self._latest: dict[str, _Logged] = {}  # each series' last logged message
+        self._appending = asyncio.Lock()
+        self._rejections: deque[bytes] = deque(maxlen=RECENT_REJECTIONS)
+        self._handled = 0
+        self._busy = False
+
+    async def run(self) -> None:
+        await self._recall()
+        while True:
+            await self._publisher.connected()
+            await self._membership.confirmed()  # connecting takes the session from its holder
+            try:
+                client = self._topics.client("in")
+                async with connect(self._address, client, persistent=True) as connection:
+                    await connection.subscribe(self._topics.release("#"))
+                    self.broker_state.up()
+                    self._membership.working.add(INTAKE)
+                    self._membership.report_now()
+                    while True:
+                        message = await connection.receive()
+                        self._busy = True
+                        await self._take(message)
+                        connection.ack(message)
+                        self._busy, self._handled = False, self._handled + 1
+                        if not self._handled % 64:  # garbage never waits for Redis
+                            await asyncio.sleep(0)
+                            await self._publisher.keep_pace()
+            except BrokerError as error:
+                await self.broker_state.down(error)
+
+    async def note_rejections(self, notes: Notes) -> None:
+        """Save them a few times a second, so that a flood of garbage costs Redis little."""
+        while True:
+            await asyncio.sleep(0.2)
+            if unsaved := list(self._rejections):
+                self._rejections.clear()
+                with suppress(*FAILURES):
+                    await notes.add_rejections(unsaved)
+
+    async def drain(self) -> None:
+        """Wait for a pause in the messages. What is left stays with the broker."""
+        handled = -1
+        while self.redis_state.is_up and (self._busy or handled != self._handled):
+            handled = self._handled
+            await asyncio.sleep(0.05)
+
+    async def submit(self, update: Update, source: str) -> None:
+        """Log what a source has found. A bad value is rejected alone: nobody can send it again."""
+        accepted = []
+        for release in update.releases:
+            try:
+                self._validator.check_alone(release, self._clock())
+                accepted.append(release)
+            except InputError as error:
+                self._reject(source, msgspec.json.encode(release), str(error))
+        if accepted:
+            await self._append(replace(update, releases=accepted), source)
+
+    async def _recall(self) -> None:
+        while True:
+            try:
+                for key, span in (await self._log.spans()).items():
+                    self._validator.widen(key, span)
+                for delivery in await self._log.recent_deliveries(_RECENT_DELIVERIES):
+                    self._deliveries[delivery.partition(":")[0]] = delivery
+                return self.redis_state.up()
+            except FAILURES as error:
+                await self.redis_state.down(error)
+
+    async def _take(self, message: Incoming) -> None:
+        if not message.payload and message.retained:
+            return
+        digest = hashlib.blake2b(message.topic.encode() + message.payload, digest_size=8)
+        packet = str(message.packet_id)
+        delivery = f"{packet}:{digest.hexdigest()}"
+        if message.duplicate and self._deliveries.get(packet) == delivery:
+            return  # it was logged, and the acknowledgement was lost
+        try:
+            if len(message.payload) > limits.RELEASE_BYTES:  # or the leases could lapse meanwhile
+                update = await asyncio.to_thread(self._admit, message)
+            else:
+                update = self._admit(message)
+        except InputError as error:
+            return self._reject(message.topic, message.payload, str(error))
+        if self._is_echo(update, delivery):
+            self._metrics.releases["repeat"].inc(len(update.releases))
+        else:
+            await self._append(update, delivery)
+        self._deliveries[packet] = delivery
+
+    def _admit(self, message: Incoming) -> Update:
+        now = self._clock()
+        update = incoming.decode(
+            self._topics, message.topic, message.payload, now, message.retained
+        )
+        self._validator.check(update.releases, now)
+        return update
+
+    def _is_echo(self, update: Update, delivery: str) -> bool:
+        """Whether it repeats what was just logged, as a sender that is stuck in a loop does."""
+        since, digest = time.monotonic() - _ECHO_SECONDS, delivery.partition(":")[2]
+        latest = (self._latest.get(release.series, _Logged("", 0.0)) for release in update.releases)
+        return update.id is None and all(seen == digest and at > since for seen, at in latest)
+
+    async def _append(self, update: Update, delivery: str) -> None:
+        token, spans = new_token(), self._validator.note(update.releases)
+        async with self._appending:  # a retry must still find its own entry at the head
+            while True:
+                try:
+                    entry = await self._log.append(self._lease, token, update, delivery, spans)
+                    self.redis_state.up()
+                    mark = _Logged(delivery.partition(":")[2], time.monotonic())
+                    self._latest.update((release.series, mark) for release in update.releases)
+                    return self._on_entry(entry)
+                except FAILURES as error:
+                    await self.redis_state.down(error)
+
+    def _reject(self, topic: str, payload: bytes, reason: str) -> None:
+        rejection = incoming.rejection(topic, reason, payload, self._clock())
+        self._metrics.releases["rejected"].inc()
+        _log.warning("rejected", extra={"topic": rejection.topic, "reason": rejection.reason})
+        self._rejections.append(msgspec.json.encode(rejection))
+        self._publisher.send(self._topics.rejected, self._rejections[-1])
+        if (sender := incoming.sender_id(payload)) is not None:
+            receipt = Receipt(sender, [], rejection.reason)
+            self._publisher.send(self._topics.receipts, msgspec.json.encode(receipt))

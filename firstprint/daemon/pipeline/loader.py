@@ -1,0 +1,86 @@
+"""Bring models into memory: from their snapshots where those are valid, else from the log."""
+
+import asyncio
+import logging
+from collections.abc import Mapping
+from datetime import UTC, datetime
+
+from firstprint.daemon.pipeline.latest_messages import LastPublished
+from firstprint.daemon.pipeline.live_model import LiveModel
+from firstprint.model.events import Update
+from firstprint.model.spec import ModelSpec
+from firstprint.state import codec
+from firstprint.state.log import Log, Position
+from firstprint.state.snapshots import Snapshots
+
+_log = logging.getLogger(__name__)
+
+
+class Loader:
+    """Loads against one position of the log, which it reads at most once."""
+
+    def __init__(
+        self, log: Log, snapshots: Snapshots, histories: Mapping[str, bytes], head: Position
+    ) -> None:
+        self._log, self._snapshots, self._histories, self._head = log, snapshots, histories, head
+        self._updates: list[Update] | None = None
+        self._decoding = asyncio.Lock()  # more threads would only starve the event loop
+
+    async def load(self, spec: ModelSpec, fence: int, last: LastPublished | None) -> LiveModel:
+        """``last`` is the newest that this process has published, and its place in the log."""
+        if live := await self.restore(spec, fence, last):
+            return live
+        if last is not None and not await self._log.holds(last.position):
+            _log.error("Redis lost entries of the log; rebuilding", extra={"model": spec.name})
+            return await self.build(spec, fence, above=last.message_set.seq)
+        return await self.build(spec, fence)
+
+    async def restore(
+        self, spec: ModelSpec, fence: int, last: LastPublished | None
+    ) -> LiveModel | None:
+        """From the snapshot, if it is valid. Several can be restored at once."""
+        fields = await self._snapshots.claim(spec.name, fence)
+        if last is not None and not await self._log.holds(last.position):
+            return None
+        digest, offset = await self._seed(spec), await self._log.offset(spec.name)
+        fingerprint = codec.fingerprint(spec, digest, offset)
+        message_set = await self._snapshots.published(spec.name, codec.seq_of(fields))
+        async with self._decoding:
+            live = await asyncio.to_thread(
+                LiveModel.from_snapshot, spec, fingerprint, fields, message_set
+            )
+        if live is None or not await self._log.holds(live.position):
+            return None
+        live.fence = fence
+        return live
+
+    async def build(self, spec: ModelSpec, fence: int, above: int = 0) -> LiveModel:
+        """From the history and the log alone, under a seq above any that the model has had."""
+        if self._updates is None:
+            self._updates = [entry.update async for entry in self._log.scan(self._head.number)]
+        history = await self._log.history(digest := await self._seed(spec))
+        if newest := await self._snapshots.published(spec.name):
+            above = max(above, newest.seq)
+        offset = await self._log.raise_offset(spec.name, self._head.number, above)
+        live = await asyncio.to_thread(
+            LiveModel.from_log,
+            spec=spec,
+            fingerprint=codec.fingerprint(spec, digest, offset),
+            history=history,
+            updates=self._updates,
+            position=self._head,
+            seq=self._head.number + offset,
+            now=datetime.now(UTC),
+        )
+        live.fence = fence
+        await live.save(self._snapshots)
+        _log.info(
+            "model built",
+            extra={"model": spec.name, "history": len(history), "log": self._head.number},
+        )
+        return live
+
+    async def _seed(self, spec: ModelSpec) -> str:
+        if spec.name in self._histories:
+            return await self._log.seed(spec.name, self._histories[spec.name])
+        return await self._log.seed_digest(spec.name)

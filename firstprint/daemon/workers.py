@@ -1,0 +1,259 @@
+"""The tasks that a daemon runs under one membership, wired together and stopped in order."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from firstprint.config import Config
+from firstprint.daemon.cluster.membership import Membership
+from firstprint.daemon.connection_state import ConnectionState
+from firstprint.daemon.feeds.calendar_poller import CalendarPoller
+from firstprint.daemon.feeds.due_timers import DueTimers
+from firstprint.daemon.feeds.provider_poller import ProviderPoller
+from firstprint.daemon.metrics import Metrics, SourceHealth
+from firstprint.daemon.mqtt.address import BrokerAddress
+from firstprint.daemon.mqtt.connection import BrokerError
+from firstprint.daemon.mqtt.fencing import fence_the_expelled
+from firstprint.daemon.mqtt.publisher import Publisher
+from firstprint.daemon.mqtt.status_topic import StatusTopic
+from firstprint.daemon.pipeline.assigned_models import AssignedModels
+from firstprint.daemon.pipeline.intake import Intake
+from firstprint.daemon.pipeline.latest_messages import LatestMessages
+from firstprint.daemon.pipeline.log_follower import LogFollower
+from firstprint.handlers.validation import Validator
+from firstprint.messages.topics import Topics
+from firstprint.sources import web
+from firstprint.state import codec
+from firstprint.state.connection import FAILURES
+from firstprint.state.leases import INTAKE, Leases
+from firstprint.state.log import Log
+from firstprint.state.notes import Notes
+from firstprint.state.snapshots import Snapshots
+
+_log = logging.getLogger(__name__)
+_DRAIN_SECONDS = 4
+_CUT_OFF_SECONDS = 3  # without the broker, after which the leases go to a daemon that has it
+
+
+@dataclass(frozen=True)
+class Resources:
+    """What the workers use, and what outlasts them when the daemon has to join again."""
+
+    config: Config
+    validator: Validator
+    histories: dict[str, bytes]
+    broker: BrokerAddress
+    redis_address: str
+    log: Log
+    leases: Leases
+    snapshots: Snapshots
+    notes: Notes
+    latest: LatestMessages
+    metrics: Metrics
+    health: SourceHealth
+    clock: Callable[[], datetime]
+
+
+class Workers:
+    def __init__(self, resources: Resources, above_fence: int = 0) -> None:
+        self._resources, config, broker = resources, resources.config, resources.broker
+        self._topics = topics = Topics(config.prefix)
+        self._leases_state = ConnectionState("leases", resources.redis_address)
+        self._redis_state = ConnectionState("redis", resources.redis_address)
+        self.membership = membership = Membership(
+            store=resources.leases,
+            log=resources.log,
+            redis_state=self._leases_state,
+            models=list(config.models),
+            configuration=codec.configuration_digest(config.specs),
+            floor=above_fence,
+        )
+        self._publisher = publisher = Publisher(broker, topics, membership)
+        self._status_topic = StatusTopic(broker, topics, membership, lambda: self._has_served)
+        membership.is_able = lambda: publisher.broker_state.down_for < _CUT_OFF_SECONDS
+        membership.is_prepared = self._status_topic.is_current
+        self.due_timers = DueTimers(
+            specs=config.specs,
+            topics=topics,
+            publisher=publisher,
+            notes=resources.notes,
+            clock=resources.clock,
+        )
+        models = AssignedModels(
+            specs=config.specs,
+            histories=resources.histories,
+            log=resources.log,
+            snapshots=resources.snapshots,
+            membership=membership,
+            publisher=publisher,
+            topics=topics,
+            latest=resources.latest,
+            due_timers=self.due_timers,
+        )
+        self.follower = LogFollower(
+            models=models,
+            membership=membership,
+            log=resources.log,
+            redis_state=self._redis_state,
+            publisher=publisher,
+            topics=topics,
+            metrics=resources.metrics,
+        )
+        self._intake: Intake | None = None
+        self._has_served = False
+        self._tasks: dict[str, asyncio.Task[None]] = {}
+
+    def waiting_for(self) -> list[str]:
+        """What keeps releases from being consumed. A standby that could take over lacks nothing."""
+        membership, intake = self.membership, self._intake
+        consuming = intake is None or intake.broker_state.is_up or not membership.is_valid
+        own = membership.assigned.keys() - {INTAKE} <= membership.working
+        ready = {
+            "broker": self._publisher.broker_state.is_up and consuming,
+            "redis": self._leases_state.is_up
+            and self._redis_state.is_up
+            and membership.is_valid
+            and (intake is None or intake.redis_state.is_up),
+            "models": self._has_served or (own and bool(membership.peers)),
+            "peers": self._has_served or not membership.peers,
+        }
+        return [name for name, is_ready in ready.items() if not is_ready]
+
+    async def run(self, stop: asyncio.Event) -> None:
+        """Serve until ``stop``, or until FencedError says that the membership has ended."""
+        jobs: dict[str, Coroutine[Any, Any, Any]] = {
+            "membership": self.membership.run(),
+            "publisher": self._publisher.run(),
+            "fencing": fence_the_expelled(
+                self._resources.broker, self._topics, self.membership, self._publisher
+            ),
+            "status": self._status_topic.run(),
+            "follower": self.follower.run(),
+            "watch": self.follower.watch(),
+            "timers": self.due_timers.run(),
+            "intake": self._consume_while_leased(),
+            "announce": self._announce(),
+            "stop": stop.wait(),
+        }
+        self._tasks = {name: asyncio.create_task(job) for name, job in jobs.items()}
+        try:
+            done, _ = await asyncio.wait(self._tasks.values(), return_when=asyncio.FIRST_COMPLETED)
+            for task in done:
+                task.result()
+            await self._drain()
+        finally:
+            await self._end(*self._tasks)
+
+    async def _end(self, *names: str) -> None:
+        tasks = [self._tasks[name] for name in names]
+        for task in tasks:
+            task.cancel()
+        for task in (await asyncio.wait(tasks, timeout=_DRAIN_SECONDS))[0]:
+            _ = task.cancelled() or task.exception()
+
+    async def _announce(self) -> None:
+        while not self.membership.all_served:
+            await asyncio.sleep(0.01)
+        self._has_served = True
+        _log.info("ready", extra={"models": len(self._resources.config.models)})
+        with suppress(*FAILURES):
+            if gap := await self._resources.log.durability_gap():
+                _log.warning("Redis can lose releases if it crashes", extra={"reason": gap})
+        await asyncio.Event().wait()
+
+    async def _consume_while_leased(self) -> None:
+        resources, membership = self._resources, self.membership
+        changed = membership.listen()
+
+        async def until(condition: Callable[[], bool]) -> None:
+            while not condition():
+                changed.clear()
+                await changed.wait()
+
+        await self.follower.loaded.wait()
+        while True:
+            await until(lambda: INTAKE in membership.assigned)
+            membership.in_use.add(INTAKE)
+            self._intake = intake = Intake(
+                address=resources.broker,
+                topics=self._topics,
+                validator=resources.validator,
+                log=resources.log,
+                redis_state=ConnectionState("log", resources.redis_address),
+                membership=membership,
+                publisher=self._publisher,
+                metrics=resources.metrics,
+                on_entry=self.follower.offer,
+                clock=resources.clock,
+            )
+            try:
+                async with asyncio.TaskGroup() as group:
+                    jobs = (
+                        intake.run(),
+                        intake.note_rejections(resources.notes),
+                        self._poll(intake),
+                        self._clear_retired_topics(),
+                    )
+                    tasks = [group.create_task(job) for job in jobs]
+                    await until(lambda: INTAKE not in membership.assigned)
+                    for task in tasks:
+                        task.cancel()
+            except ExceptionGroup as errors:
+                while isinstance(first := errors.exceptions[0], ExceptionGroup):
+                    errors = first
+                raise first from None
+            self._intake = None
+            resources.health.clear()
+            membership.in_use.discard(INTAKE)
+            membership.working.discard(INTAKE)
+
+    async def _poll(self, intake: Intake) -> None:
+        resources, config = self._resources, self._resources.config
+        async with web.session() as session, asyncio.TaskGroup() as group:
+            parts = session, resources.notes, intake.submit, resources.health, resources.clock
+            group.create_task(CalendarPoller(config.specs, *parts).run())
+            for name in {feed.provider for feed in config.feeds}:
+                feeds = [feed for feed in config.feeds if feed.provider == name]
+                group.create_task(ProviderPoller(feeds, config.sources, *parts).run())
+
+    async def _clear_retired_topics(self) -> None:
+        """Remove the retained messages of models and series that are no longer configured."""
+        specs, snapshots = self._resources.config.specs, self._resources.snapshots
+        topics = [self._topics.model(spec.name) for spec in specs]
+        topics += [self._topics.forecast(spec.name, name) for spec in specs for name in spec.names]
+        scheduled = (e for spec in specs for e in spec.series if e.calendar or e.overrides)
+        topics += {self._topics.calendar(series.name) for series in scheduled}
+        await self._publisher.connected()
+        with suppress(*FAILURES):
+            retired = set(await snapshots.retained_topics()) - set(topics)
+            for topic in retired:
+                self._publisher.retain(topic, b"")
+            await self._publisher.flush()
+            self._publisher.forget(retired)
+            await snapshots.set_retained_topics(topics)
+
+    async def _drain(self) -> None:
+        _log.info("draining")
+        if self._intake is not None:
+            await _briefly(self._intake.drain())
+        await self._end("intake")
+        await _briefly(self.follower.drain())
+        await self._end("follower", "timers", "fencing")
+        await _briefly(self._publisher.flush())
+        await self._end("membership", "publisher", "status")
+        # Without Redis, the members last seen are the best guess.
+        others = await _briefly(self.membership.leave())
+        alone = not (self.membership.peers if others is None else others)
+        if alone and (self._has_served or self._resources.latest.last_published):
+            await _briefly(self._status_topic.sign_off())
+
+
+async def _briefly(work: Coroutine[Any, Any, bool | None]) -> bool | None:
+    with suppress(BrokerError, *FAILURES):
+        async with asyncio.timeout(_DRAIN_SECONDS):
+            return await work
+    return None
