@@ -14,17 +14,27 @@ RULE = Rule(np.ones(1), DISCOUNT)
 MOMENTS = {"σ": 0, "ρ": 1, **{f"corr {k:+}": 2 + LEADS.index(-k) for k in (-4, -2, 0, 2, 4)}}
 # Table 5, by forcing and hidden variables: how often BIC and AIC add exactly as many as are hidden.
 CHOICES = {
-    (1, 0): (0.980, 0.840), (1, 1): (1.000, 1.000),
-    (3, 0): (0.856, 0.371), (3, 1): (0.793, 0.180), (3, 3): (0.939, 1.000),
-    (5, 0): (0.588, 0.094), (5, 1): (0.010, 0.000), (5, 3): (0.635, 0.009), (5, 5): (0.362, 0.996),
-}  # fmt: skip
+    (1, 0): (0.980, 0.840),
+    (1, 1): (1.000, 1.000),
+    (3, 0): (0.856, 0.371),
+    (3, 1): (0.793, 0.180),
+    (3, 3): (0.939, 1.000),
+    (5, 0): (0.588, 0.094),
+    (5, 1): (0.010, 0.000),
+    (5, 3): (0.635, 0.009),
+    (5, 5): (0.362, 0.996),
+}
 # Tables 1 and 2, by hidden variables: coverage under the standard and the augmented law.
 COVERAGE = {
-    0: ([0.927, 0.929, 0.929, 0.929, None, 0.929, 0.929],
-        [0.944, 0.958, 0.957, 0.944, None, 0.937, 0.958]),
-    1: ([0.673, 0.665, 0.559, 0.228, 0.001, 0.320, 0.560],
-        [0.932, 0.933, 0.933, 0.925, 0.939, 0.934, 0.938]),
-}  # fmt: skip
+    0: (
+        [0.927, 0.929, 0.929, 0.929, None, 0.929, 0.929],
+        [0.944, 0.958, 0.957, 0.944, None, 0.937, 0.958],
+    ),
+    1: (
+        [0.673, 0.665, 0.559, 0.228, 0.001, 0.320, 0.560],
+        [0.932, 0.933, 0.933, 0.925, 0.939, 0.934, 0.938],
+    ),
+}
 
 
 def true_law(forcing, hidden):
@@ -103,14 +113,17 @@ def main():
         jobs = [(hidden, seed) for seed in range(REPLICATIONS)]
         held, length, square = np.mean(on_all_cores(cover, jobs, f"{hidden} hidden"), axis=0)
         rows = [
-            [name] + [
-                f"{held[law, i]:.3f} ({printed[law][i]:.3f}), {length[law, i]:.3f}, "
-                f"{square[law, i] ** 0.5:.3f}"
-                for law in range(2)
+            [
+                name,
+                *(
+                    f"{held[law, i]:.3f} ({printed[law][i]:.3f}), {length[law, i]:.3f}, "
+                    f"{square[law, i] ** 0.5:.3f}"
+                    for law in range(2)
+                ),
             ]
             for i, name in enumerate(MOMENTS)
             if printed[0][i] is not None
-        ]  # fmt: skip
+        ]
         header = ["Standard: coverage (printed), length, RMSE", "Augmented"]
         print_table([f"{hidden} hidden", *header], rows)
 
