@@ -19,9 +19,11 @@ first_option = click.option(
     "--from",
     "first",
     metavar="PERIOD",
-    help="The first period to score. By default, a third of the way into the history.",
+    help="The start of the span to score, in any frequency. By default, a third into the history.",
 )
-last_option = click.option("--to", "last", metavar="PERIOD", help="The last period to score.")
+last_option = click.option(
+    "--to", "last", metavar="PERIOD", help="The end of the span to score, in any frequency."
+)
 seed_option = click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 
 

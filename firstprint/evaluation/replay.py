@@ -4,10 +4,14 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, time, timedelta
+from typing import NamedTuple
 
+import numpy as np
 from msgspec.structs import replace
 
+from firstprint.calendars.spans import first_period_from, last_period_to
 from firstprint.errors import FitError, InputError
+from firstprint.evaluation.simple_rivals import SimpleForecasts, simple_forecasts
 from firstprint.forecasting.contemporaneous import contemporaneous
 from firstprint.handlers.loading import load_history
 from firstprint.handlers.updates import apply_update, place_of, record_update
@@ -23,22 +27,48 @@ from firstprint.model.vintages import Place
 Progress = Callable[[list[Update]], Iterable[Update]]
 
 
-@dataclass(slots=True)
+class ForecastPair(NamedTuple):
+    updated: float
+    ordinary: float
+
+
+class Band(NamedTuple):
+    lower: float
+    upper: float
+
+
+class _Rivals(NamedTuple):
+    contemporaneous: float
+    consensus: float
+    simple: SimpleForecasts
+
+
+class _DatedHistory(NamedTuple):
+    releases: list[Release]
+    assumed: set[Release]  # those whose time is not the history's own
+    assumed_order: str | None
+
+
+@dataclass(slots=True, kw_only=True)
 class Case:
     """One first release, and the forecasts made before it. Transformed units; NaN if none."""
 
     period: int
+    released_at: datetime | None  # None if the history does not say
     actual: float
     updated: float
+    msfe: float  # of the updated forecast
+    extreme: bool
     ordinary: float
     contemporaneous: float
     consensus: float
-    band: tuple[float, float]  # 90%
+    simple: SimpleForecasts
+    band: Band  # 90%
     held: tuple[bool, ...]
-    # The (updated, ordinary) forecasts made just before the series' release h - 1 periods
+    # The forecasts made just before the series' release h - 1 periods
     # earlier, by h; and the last made while k other series of this period were out, by k.
-    by_horizon: dict[int, tuple[float, float]]
-    by_released: dict[int, tuple[float, float]]
+    by_horizon: dict[int, ForecastPair]
+    by_released: dict[int, ForecastPair]
 
 
 @dataclass
@@ -58,7 +88,7 @@ class Scheme:
 
     def contemporaneous(self, model: Model, place: Place) -> float:
         return contemporaneous(
-            model.data.panel.sample(), model.data.panel.period(place[1]), place[0]
+            model.data.panel.sample(), model.data.panel.period(place.period), place.column
         )
 
     def note(self, forecasts: Forecasts, place: Place, horizon: int) -> None:
@@ -74,33 +104,35 @@ def replay(
     progress: Progress = iter,
     scheme: Scheme | None = None,
 ) -> Replay:
-    """Score the first releases of the periods from ``first`` to ``last``."""
-    start, stop = _span(spec, history, first, last)
-    history, assumed_order = _dated(spec, history, spec.frequency.label(start))
-    updates = in_release_order(history)
-    labels = spec.frequency.label(start), spec.frequency.label(stop)
+    """Score the first releases of the periods that lie within ``first`` to ``last``."""
+    span, label = _span(spec, history, first, last), spec.frequency.label
+    dated = _dated(spec, history, label(span.start))
+    updates = in_release_order(dated.releases)
     # Forecasts several periods ahead are made that much before the span.
-    begin, end = _extent(updates, spec.frequency.label(start - spec.horizon + 1), labels[1])
+    extent = _extent(updates, label(span.start - spec.horizon + 1), label(span[-1]))
     scheme = scheme or Scheme()
-    model, recorder = Model(spec), _Recorder(spec, start, stop, scheme)
+    model, recorder = Model(spec), _Recorder(spec, span, scheme, dated.assumed)
     model.fit = scheme.fit
-    load_history(model, updates[:begin], with_record=False)
-    for update in progress(updates[begin:end]):
+    load_history(model, updates[: extent.start], with_record=False)
+    for update in progress(updates[extent]):
         recorder.step(model, update)
     if not any(recorder.cases):
         reason = model.error or "no value in it came out after a forecast of it"
-        raise FitError(f"nothing to score from {labels[0]} to {labels[1]}: {reason}")
+        raise FitError(f"nothing to score from {label(span.start)} to {label(span[-1])}: {reason}")
     cases = (sorted(each.values(), key=lambda case: case.period) for each in recorder.cases)
-    warnings = model.warnings
-    return Replay(spec, assumed_order, dict(zip(spec.names, cases, strict=True)), warnings)
+    return Replay(
+        spec=spec,
+        assumed_order=dated.assumed_order,
+        cases=dict(zip(spec.names, cases, strict=True)),
+        warnings=model.warnings,
+    )
 
 
 class _Recorder:
-    def __init__(self, spec: ModelSpec, start: int, stop: int, scheme: Scheme) -> None:
-        self._scheme = scheme
-        self._span = range(start, stop + 1)
-        self._by_horizon: dict[Place, dict[int, tuple[float, float]]] = {}
-        self._by_released: dict[Place, dict[int, tuple[float, float]]] = {}
+    def __init__(self, spec: ModelSpec, span: range, scheme: Scheme, assumed: set[Release]) -> None:
+        self._scheme, self._span, self._assumed = scheme, span, assumed
+        self._by_horizon: dict[Place, dict[int, ForecastPair]] = {}
+        self._by_released: dict[Place, dict[int, ForecastPair]] = {}
         self.cases: list[dict[int, Case]] = [{} for _ in spec.series]
 
     def step(self, model: Model, update: Update) -> None:
@@ -112,84 +144,115 @@ class _Recorder:
         pairs = self._note_forecasts(model, forecasts)
         awaited = {model.spec.frequency.label(period) for period in {p for _, p in pairs}}
         coming = {
-            place_of(model.data, each)
+            place_of(model.data, each): each
             for each in update.releases
             if each.period in awaited and each.kind == "actual"
         }
         rivals = {
-            place: (self._scheme.contemporaneous(model, place), model.data.consensus.value(*place))
+            place: self._rivals(model, place)
             for place in pairs
-            if place in coming and place[1] in self._span
+            if place in coming and place.period in self._span
         }
         change = record_update(model.data, update)
-        for column, period in (place for place in change.arrivals if place in pairs):
-            for horizon in range(1, model.spec.horizon + 1):
-                target = Place(column, period + horizon - 1)
-                if target not in pairs or target[1] not in self._span:
-                    continue
-                if horizon not in (noted := self._by_horizon.setdefault(target, {})):
-                    noted[horizon] = pairs[target]
-                    self._scheme.note(forecasts, target, horizon)
-        for place, (regressed, consensus) in rivals.items():
-            column, period = place
-            if math.isnan(actual := model.data.panel.value(*place)) or period in self.cases[column]:
-                continue
-            lower, upper = forecasts.figures.bands[forecasts.rows[place], 1].tolist()
-            score = forecasts.score(place, actual)
-            self.cases[column][period] = Case(
-                period=period,
-                actual=actual,
-                updated=score.mean,
-                ordinary=score.ordinary_mean,
-                contemporaneous=regressed,
-                consensus=consensus,
-                band=(lower, upper),
-                held=score.held,
-                by_horizon=self._by_horizon.pop(place, {}),
-                by_released=self._by_released.pop(place),
-            )
+        for place in change.arrivals:
+            if place in pairs:
+                self._note_horizons(forecasts, pairs, place, model.spec.horizon)
+        for place, rival in rivals.items():
+            actual, cases = model.data.panel.value(*place), self.cases[place.column]
+            if not math.isnan(actual) and place.period not in cases:
+                cases[place.period] = self._case(
+                    forecasts, place, release=coming[place], actual=actual, rivals=rival
+                )
         if change.visible:
             model.advance(change, explained=False)
 
-    def _note_forecasts(
-        self, model: Model, forecasts: Forecasts
-    ) -> dict[Place, tuple[float, float]]:
+    def _rivals(self, model: Model, place: Place) -> _Rivals:
+        panel = model.data.panel
+        past = panel.sample(through=place.period - 1)[:, place.column]
+        # The panel may end before the period does, if the release skips some.
+        if (skipped := place.period - (panel.oldest or 0) - len(past)) > 0:
+            past = np.append(past, np.full(skipped, np.nan))
+        return _Rivals(
+            contemporaneous=self._scheme.contemporaneous(model, place),
+            consensus=model.data.consensus.value(*place),
+            simple=simple_forecasts(past, model.spec.frequency.per_year),
+        )
+
+    def _case(
+        self,
+        forecasts: Forecasts,
+        place: Place,
+        *,
+        release: Release,
+        actual: float,
+        rivals: _Rivals,
+    ) -> Case:
+        score = forecasts.score(place, actual)
+        return Case(
+            period=place.period,
+            released_at=None if release in self._assumed else release.released_at,
+            actual=actual,
+            updated=score.mean,
+            msfe=score.msfe,
+            extreme=score.is_extreme,
+            ordinary=score.ordinary_mean,
+            contemporaneous=rivals.contemporaneous,
+            consensus=rivals.consensus,
+            simple=rivals.simple,
+            band=Band(*forecasts.figures.bands[forecasts.rows[place], 1].tolist()),
+            held=score.held,
+            by_horizon=self._by_horizon.pop(place, {}),
+            by_released=self._by_released.pop(place),
+        )
+
+    def _note_horizons(
+        self, forecasts: Forecasts, pairs: dict[Place, ForecastPair], arrival: Place, reach: int
+    ) -> None:
+        for horizon in range(1, reach + 1):
+            target = Place(arrival.column, arrival.period + horizon - 1)
+            if target not in pairs or target.period not in self._span:
+                continue
+            if horizon not in (noted := self._by_horizon.setdefault(target, {})):
+                noted[horizon] = pairs[target]
+                self._scheme.note(forecasts, target, horizon)
+
+    def _note_forecasts(self, model: Model, forecasts: Forecasts) -> dict[Place, ForecastPair]:
         means = forecasts.posterior.mean.take(forecasts.cells).tolist()
         plain = forecasts.ordinary.mean.take(forecasts.cells).tolist()
-        pairs = dict(zip(forecasts.awaited, zip(means, plain, strict=True), strict=True))
+        pairs = dict(zip(forecasts.awaited, map(ForecastPair, means, plain), strict=True))
         released: dict[int, int] = {}
         for place, pair in pairs.items():
-            if (period := place[1]) not in released:
+            if (period := place.period) not in released:
                 released[period] = model.data.panel.released(period)
             self._by_released.setdefault(place, {})[released[period]] = pair
         return pairs
 
 
-def _span(
-    spec: ModelSpec, history: list[Release], first: str | None, last: str | None
-) -> tuple[int, int]:
+def _span(spec: ModelSpec, history: list[Release], first: str | None, last: str | None) -> range:
     """By default the first third of the periods is only for estimation."""
     labels = {release.period for release in history if release.kind == "actual"}
     if not labels:
         raise InputError("there is no history to replay; name a file with `history`")
     parse = spec.frequency.parse
     oldest, newest = parse(min(labels)), parse(max(labels))
-    stop = newest if last is None else parse(last)
-    start = oldest + (min(stop, newest) - oldest) // 3 if first is None else parse(first)
+    stop = newest if last is None else last_period_to(spec.frequency, last)
+    start = oldest + (min(stop, newest) - oldest) // 3
+    if first is not None:
+        start = first_period_from(spec.frequency, first)
     if start > min(stop, newest) or stop < oldest:
         raise InputError(
             f"no period of the history ({min(labels)} to {max(labels)}) lies from "
             f"{first or 'its start'} to {last or 'its end'}"
         )
-    return max(start, oldest), min(stop, newest)
+    return range(max(start, oldest), min(stop, newest) + 1)
 
 
-def _dated(spec: ModelSpec, history: list[Release], start: str) -> tuple[list[Release], str | None]:
+def _dated(spec: ModelSpec, history: list[Release], start: str) -> _DatedHistory:
     """Date the undated rows of the span: by the calendar, else at the period's end in order."""
     frequency, columns = spec.frequency, {name: i for i, name in enumerate(spec.names)}
     early = frequency.label(frequency.parse(start) - spec.horizon + 1)
     schedules = {series.name: series.schedule(frequency) for series in spec.series}
-    dated = []
+    dated, assumed = [], set()
     scheduled: set[str] = set()
     unscheduled: set[str] = set()
     for release in history:
@@ -202,6 +265,7 @@ def _dated(spec: ModelSpec, history: list[Release], start: str) -> tuple[list[Re
                 midnight = datetime.combine(frequency.last_day(period), time(23, 55), UTC)
                 moment = midnight + timedelta(seconds=columns[release.series])
             release = replace(release, released_at=moment)
+            assumed.add(release)
         dated.append(release)
     parts = []
     if scheduled:
@@ -209,10 +273,10 @@ def _dated(spec: ModelSpec, history: list[Release], start: str) -> tuple[list[Re
     if unscheduled:
         order = ", then ".join(sorted(unscheduled, key=columns.__getitem__))
         parts.append(f"{order} at the end of each period")
-    return dated, "; ".join(parts) or None
+    return _DatedHistory(releases=dated, assumed=assumed, assumed_order="; ".join(parts) or None)
 
 
-def _extent(updates: list[Update], first: str, last: str) -> tuple[int, int]:
+def _extent(updates: list[Update], first: str, last: str) -> slice:
     """The slice of updates that holds every first release of a span of periods."""
     seen: set[tuple[str, str]] = set()
     relevant = []
@@ -226,6 +290,6 @@ def _extent(updates: list[Update], first: str, last: str) -> tuple[int, int]:
             seen |= keys
             relevant.append(index)
     if not relevant:
-        return len(updates), len(updates)
+        return slice(len(updates), len(updates))
     # A first update has no forecast before it, and may hold the whole early history.
-    return max(relevant[0], 1), relevant[-1] + 1
+    return slice(max(relevant[0], 1), relevant[-1] + 1)

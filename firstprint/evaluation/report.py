@@ -15,7 +15,7 @@ from firstprint.evaluation.compare.tracing import Tracing
 from firstprint.evaluation.compare.verdict import judge
 from firstprint.evaluation.replay import Case, Replay
 from firstprint.evaluation.scores import errors, score
-from firstprint.evaluation.tables import Table, backtest_tables, timing
+from firstprint.evaluation.tables import Table, sliced_tables, summary_tables, timing
 
 _STYLES = ("vendor/uPlot.min.css", "theme.css", "report.css")
 _SCRIPTS = ("vendor/uPlot.iife.min.js", "charts.js", "report.js")
@@ -24,6 +24,8 @@ _UNITS = {
     "log": "100 × log",
     "diff": "change",
     "log_diff": "percent change",
+    "yearly_diff": "change on the year",
+    "yearly_log_diff": "percent change on the year",
 }
 
 
@@ -56,9 +58,8 @@ def _model(replayed: Replay, tracing: Tracing) -> Iterator[str]:
     yield f'<p class="{tone}">{escape(f"Estimator: {spec.estimator}. {timing(scores)}")}</p>'
     for warning in replayed.warnings:
         yield f'<p class="warn">Warning: {escape(warning)}</p>'
-    tables = list(map(_table, backtest_tables(scores)))
-    yield from tables[:2]
-    yield f'<div class="columns">{"".join(tables[2:4])}</div>'
+    yield from map(_table, summary_tables(scores))
+    yield f'<div class="columns">{"".join(map(_table, sliced_tables(scores)))}</div>'
     for series in spec.series:
         if cases := replayed.cases[series.name]:
             labels = [spec.frequency.label(case.period) for case in cases]

@@ -1,13 +1,14 @@
 """The scores of a replay. These types are the backtest's JSON."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from msgspec import Struct
 from scipy.special import stdtr
 
-from firstprint.evaluation.replay import Case, Replay
+from firstprint.evaluation.replay import Case, ForecastPair, Replay
+from firstprint.evaluation.simple_rivals import SimpleForecasts
 from firstprint.forecasting.calibration import LEVELS
 from firstprint.forecasting.var import Array
 
@@ -30,6 +31,35 @@ class Slice(Struct):
     ordinary: float
 
 
+class RivalScore(Struct):
+    """A simple rival and the updated forecast, on the releases that the rival has a forecast of."""
+
+    n: int
+    rmse: float
+    updated_rmse: float
+    diebold_mariano: DieboldMariano | None
+
+
+class Extreme(Struct):
+    """A first release that the service would have flagged."""
+
+    period: str
+    actual: float
+    updated: float
+    sigmas: float
+
+
+class PooledScore(Struct):
+    """Over the releases of all a model's series."""
+
+    n: int
+    rmse: dict[str, float | None]
+    updated_over_ordinary: float | None  # the geometric mean of the series' ratios of RMSE
+    coverage: dict[str, float | None]
+    squared_error_over_msfe: float | None
+    simple_rivals: dict[str, RivalScore | None]
+
+
 class SeriesScore(Struct):
     model: str
     series: str
@@ -43,10 +73,15 @@ class SeriesScore(Struct):
     diebold_mariano: dict[str, DieboldMariano | None]
     by_horizon: dict[int, Slice]
     by_released: dict[int, Slice]
+    squared_error_over_msfe: float | None
+    simple_rivals: dict[str, RivalScore | None]
+    extremes: list[Extreme]
+    pooled: PooledScore  # the same for each series of a model
 
 
 def score(replayed: Replay) -> list[SeriesScore]:
-    return [_series(replayed, name, cases) for name, cases in replayed.cases.items()]
+    pooled = _pooled(replayed)
+    return [_series(replayed, name, cases, pooled) for name, cases in replayed.cases.items()]
 
 
 def errors(cases: Sequence[Case], forecast: str) -> Array:
@@ -70,7 +105,7 @@ def diebold_mariano(ours: Array, theirs: Array) -> DieboldMariano | None:
     return DieboldMariano(count, statistic, p_value, math.sqrt(ours.sum() / theirs.sum()))
 
 
-def _series(replayed: Replay, name: str, cases: list[Case]) -> SeriesScore:
+def _series(replayed: Replay, name: str, cases: list[Case], pooled: PooledScore) -> SeriesScore:
     label = replayed.spec.frequency.label
     missed = {forecast: errors(cases, forecast) for forecast in ("updated", *RIVALS)}
     return SeriesScore(
@@ -82,22 +117,81 @@ def _series(replayed: Replay, name: str, cases: list[Case]) -> SeriesScore:
         real_time=replayed.assumed_order is None,
         assumed_order=replayed.assumed_order,
         rmse={forecast: rmse(values) for forecast, values in missed.items()},
-        coverage={
-            level: sum(case.held[index] for case in cases) / len(cases) if cases else None
-            for index, level in enumerate(LEVELS)
-        },
+        coverage=_coverage(cases),
         diebold_mariano={r: diebold_mariano(missed["updated"], missed[r]) for r in RIVALS},
-        by_horizon=_slices((case.actual, case.by_horizon) for case in cases),
-        by_released=_slices((case.actual, case.by_released) for case in cases),
+        by_horizon=_slices(cases, lambda case: case.by_horizon),
+        by_released=_slices(cases, lambda case: case.by_released),
+        squared_error_over_msfe=_squared_error_over_msfe(cases),
+        simple_rivals=_simple_rivals(cases, tested=True),
+        extremes=[_extreme(case, label(case.period)) for case in cases if case.extreme],
+        pooled=pooled,
     )
 
 
-def _slices(cases: Iterable[tuple[float, dict[int, tuple[float, float]]]]) -> dict[int, Slice]:
-    groups: dict[int, list[tuple[float, float]]] = {}
-    for actual, forecasts in cases:
-        for key, (updated, ordinary) in forecasts.items():
-            groups.setdefault(key, []).append((actual - updated, actual - ordinary))
+def _pooled(replayed: Replay) -> PooledScore:
+    cases = [case for each in replayed.cases.values() for case in each]
+    log_ratios = []
+    for each in replayed.cases.values():
+        updated, ordinary = rmse(errors(each, "updated")), rmse(errors(each, "ordinary"))
+        if updated and ordinary:
+            log_ratios.append(math.log(updated / ordinary))
+    return PooledScore(
+        n=len(cases),
+        rmse={forecast: rmse(errors(cases, forecast)) for forecast in ("updated", *RIVALS)},
+        updated_over_ordinary=math.exp(np.mean(log_ratios)) if log_ratios else None,
+        coverage=_coverage(cases),
+        squared_error_over_msfe=_squared_error_over_msfe(cases),
+        # The errors of one period's series are correlated, which the test does not allow for.
+        simple_rivals=_simple_rivals(cases, tested=False),
+    )
+
+
+def _coverage(cases: Sequence[Case]) -> dict[str, float | None]:
     return {
-        key: Slice(len(pairs), *np.sqrt(np.square(pairs).mean(axis=0)).tolist())
-        for key, pairs in sorted(groups.items())
+        level: sum(case.held[index] for case in cases) / len(cases) if cases else None
+        for index, level in enumerate(LEVELS)
     }
+
+
+def _squared_error_over_msfe(cases: Sequence[Case]) -> float | None:
+    ratios = [(case.actual - case.updated) ** 2 / case.msfe for case in cases if case.msfe > 0]
+    return sum(ratios) / len(ratios) if ratios else None
+
+
+def _simple_rivals(cases: Sequence[Case], *, tested: bool) -> dict[str, RivalScore | None]:
+    scores: dict[str, RivalScore | None] = dict.fromkeys(SimpleForecasts._fields)
+    ours = errors(cases, "updated")
+    for name in scores:
+        theirs = np.array([case.actual - getattr(case.simple, name) for case in cases])
+        shared = ~np.isnan(theirs)
+        their_rmse, our_rmse = rmse(theirs), rmse(ours[shared])
+        if their_rmse is not None and our_rmse is not None:
+            scores[name] = RivalScore(
+                n=int(shared.sum()),
+                rmse=their_rmse,
+                updated_rmse=our_rmse,
+                diebold_mariano=diebold_mariano(ours, theirs) if tested else None,
+            )
+    return scores
+
+
+def _extreme(case: Case, period: str) -> Extreme:
+    sigmas = (case.actual - case.updated) / math.sqrt(case.msfe)
+    return Extreme(period=period, actual=case.actual, updated=case.updated, sigmas=sigmas)
+
+
+def _slices(
+    cases: Sequence[Case], read: Callable[[Case], dict[int, ForecastPair]]
+) -> dict[int, Slice]:
+    groups: dict[int, list[ForecastPair]] = {}
+    actuals: dict[int, list[float]] = {}
+    for case in cases:
+        for key, pair in read(case).items():
+            groups.setdefault(key, []).append(pair)
+            actuals.setdefault(key, []).append(case.actual)
+    slices = {}
+    for key, pairs in sorted(groups.items()):
+        missed = np.array(actuals[key])[:, None] - np.array(pairs)
+        updated, ordinary = np.sqrt(np.square(missed).mean(axis=0)).tolist()
+        slices[key] = Slice(n=len(pairs), updated=updated, ordinary=ordinary)
+    return slices

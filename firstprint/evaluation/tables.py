@@ -3,9 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from firstprint.evaluation.scores import RIVALS, SeriesScore, Slice
+from firstprint.evaluation.scores import RIVALS, PooledScore, SeriesScore, Slice
 from firstprint.forecasting.calibration import LEVELS
 from firstprint.rounding import figure, percent, probability
+
+_SIMPLE_RIVALS = {"ar1": "AR(1)", "mean": "mean", "seasonal_naive": "seasonal naive"}
+_POOLED = "(pooled)"
+_TIE = 0.0005  # a share of RMSE that would print as 0.0%
+_MOST_EXTREMES = 20
 
 
 @dataclass(frozen=True)
@@ -30,35 +35,19 @@ def timing(scores: Sequence[SeriesScore]) -> str:
 
 
 def backtest_tables(scores: Sequence[SeriesScore]) -> list[Table]:
+    return [*summary_tables(scores), *sliced_tables(scores)]
+
+
+def summary_tables(scores: Sequence[SeriesScore]) -> list[Table]:
     rivals = [name for name in RIVALS if any(each.rmse[name] is not None for each in scores)]
-    accuracy, honesty = [], []
-    for each in scores:
-        updated, ordinary = each.rmse["updated"], each.rmse["ordinary"]
-        gain = 1 - updated / ordinary if updated is not None and ordinary else None
-        errors = (figure(each.rmse[name]) for name in ("updated", *rivals))
-        accuracy.append([each.series, str(each.n), *errors, percent(gain)])
-        tests = (each.diebold_mariano[name] for name in rivals)
-        honesty.append(
-            [
-                each.series,
-                *(percent(each.coverage[level]) for level in LEVELS),
-                *(f"{t.statistic:+.1f} ({probability(t.p_value)})" if t else "-" for t in tests),
-            ]
-        )
+    tables = [_accuracy(scores, rivals), _simple_rivals(scores), _honesty(scores, rivals)]
+    if any(each.extremes for each in scores):
+        tables.append(_extremes(scores))
+    return tables
+
+
+def sliced_tables(scores: Sequence[SeriesScore]) -> list[Table]:
     return [
-        Table(
-            "RMSE of the last forecast before each first release",
-            ["series", "n", "updated", *rivals, "gain"],
-            accuracy,
-            "Gain: how far updating cut the ordinary forecast's RMSE. A rival's RMSE covers the "
-            "releases that it has a forecast for.",
-        ),
-        Table(
-            "Coverage of the bands, and Diebold-Mariano tests",
-            ["series", *(f"{level}%" for level in LEVELS), *rivals],
-            honesty,
-            "Each test is a statistic (p-value) against that rival. Negative favours updating.",
-        ),
         _sliced("RMSE by horizon, in periods", "horizon", scores, lambda each: each.by_horizon),
         _sliced(
             "RMSE by how many other series were out for the period",
@@ -67,6 +56,107 @@ def backtest_tables(scores: Sequence[SeriesScore]) -> list[Table]:
             lambda each: each.by_released,
         ),
     ]
+
+
+def _with_pooled(scores: Sequence[SeriesScore]) -> dict[str, SeriesScore | PooledScore]:
+    rows: dict[str, SeriesScore | PooledScore] = {each.series: each for each in scores}
+    if len(scores) > 1:
+        rows[_POOLED] = scores[0].pooled
+    return rows
+
+
+def _accuracy(scores: Sequence[SeriesScore], rivals: list[str]) -> Table:
+    rows = []
+    for name, each in _with_pooled(scores).items():
+        updated, ordinary = each.rmse["updated"], each.rmse["ordinary"]
+        gain = 1 - updated / ordinary if updated is not None and ordinary else None
+        errors = (figure(each.rmse[forecast]) for forecast in ("updated", *rivals))
+        rows.append([name, str(each.n), *errors, percent(gain)])
+    note = (
+        "Gain: how far updating cut the ordinary forecast's RMSE. A rival's RMSE covers the "
+        "releases that it has a forecast for."
+    )
+    if len(scores) > 1 and (ratio := scores[0].pooled.updated_over_ordinary) is not None:
+        note += (
+            " A pooled RMSE suits series in like units. In any units, updated over ordinary RMSE "
+            f"has a geometric mean of {ratio:.2f}."
+        )
+    title = "RMSE of the last forecast before each first release"
+    return Table(title, ["series", "n", "updated", *rivals, "gain"], rows, note)
+
+
+def _simple_rivals(scores: Sequence[SeriesScore]) -> Table:
+    rows = []
+    for name, each in _with_pooled(scores).items():
+        rivals = (each.simple_rivals[rival] for rival in _SIMPLE_RIVALS)
+        errors = (figure(rival.rmse if rival else None) for rival in rivals)
+        rows.append([name, figure(each.rmse["updated"]), *errors])
+    reading = " ".join(filter(None, map(_defeat, scores)))
+    return Table(
+        "RMSE of simple rivals, which know only the series' own past",
+        ["series", "updated", *_SIMPLE_RIVALS.values()],
+        rows,
+        reading or "No simple rival beats the updated forecast of any series.",
+    )
+
+
+def _defeat(score: SeriesScore) -> str | None:
+    """Which simple rival beats the updated forecast by most, on the releases that they share."""
+    winners = {
+        name: rival
+        for name, rival in score.simple_rivals.items()
+        if rival and rival.rmse < (1 - _TIE) * rival.updated_rmse
+    }
+    if not winners:
+        return None
+    margins = {name: 1 - rival.rmse / rival.updated_rmse for name, rival in winners.items()}
+    name = max(margins, key=margins.__getitem__)
+    count, test = winners[name].n, winners[name].diebold_mariano
+    releases = "1 release" if count == 1 else f"{count} releases"
+    evidence = f" (p-value {probability(test.p_value)})" if test else ""
+    return (
+        f"The {_SIMPLE_RIVALS[name]} forecast beats the model on {score.series}: its RMSE is "
+        f"{margins[name]:.1%} lower over {releases}{evidence}."
+    )
+
+
+def _honesty(scores: Sequence[SeriesScore], rivals: list[str]) -> Table:
+    rows = []
+    for name, each in _with_pooled(scores).items():
+        tests = each.diebold_mariano if isinstance(each, SeriesScore) else {}
+        ratio = each.squared_error_over_msfe
+        rows.append(
+            [
+                name,
+                *(percent(each.coverage[level]) for level in LEVELS),
+                "-" if ratio is None else f"{ratio:,.2f}",
+                *(
+                    f"{test.statistic:+.1f} ({probability(test.p_value)})" if test else "-"
+                    for test in map(tests.get, rivals)
+                ),
+            ]
+        )
+    return Table(
+        "Coverage of the bands, and Diebold-Mariano tests",
+        ["series", *(f"{level}%" for level in LEVELS), "e²/msfe", *rivals],
+        rows,
+        "e²/msfe is the mean of squared error over msfe, which is near 1 if msfe is honest. "
+        "Each test is a statistic (p-value) against that rival. Negative favours updating.",
+    )
+
+
+def _extremes(scores: Sequence[SeriesScore]) -> Table:
+    found = [(each.series, extreme) for each in scores for extreme in each.extremes]
+    found.sort(key=lambda pair: -abs(pair[1].sigmas))
+    rows = [
+        [series, each.period, figure(each.actual), figure(each.updated), f"{each.sigmas:+,.1f}"]
+        for series, each in found[:_MOST_EXTREMES]
+    ]
+    note = "These are in every score above, and may decide an RMSE alone."
+    if len(found) > len(rows):
+        note += f" They are the largest of {len(found)}; --json lists them all."
+    header = ["series", "period", "actual", "updated", "standard errors"]
+    return Table("Extreme first releases", header, rows, note)
 
 
 def _sliced(

@@ -7,6 +7,7 @@ from typing import get_args
 from msgspec.structs import replace
 
 from firstprint import limits
+from firstprint.calendars.spans import last_period_to
 from firstprint.config import Config, ModelConfig
 from firstprint.errors import FitError, InputError, quoted, suggestion
 from firstprint.evaluation.compare.results import Comparison
@@ -107,7 +108,7 @@ def _traced(model: ModelConfig, options: Options, progress: Progress) -> TracedR
     spec = replace(spec, intervals="analytic", horizon=options.steps)
     tracing = Tracing(spec, options.scheme, options.steps)
     if options.scheme == "in-sample":
-        last = None if options.last is None else spec.frequency.parse(options.last)
+        last = None if options.last is None else last_period_to(spec.frequency, options.last)
         whole = FirstPrints(spec, history).data
         tracing = Tracing(
             spec=spec, name=options.scheme, steps=options.steps, whole=whole, last=last
