@@ -18,6 +18,7 @@ from firstprint.forecasting.transforms import Transform
 from firstprint.handlers.loading import load_history
 from firstprint.handlers.updates import apply_update
 from firstprint.handlers.validation import Validator
+from firstprint.messages.cautions import extreme_names, model_cautions
 from firstprint.messages.outgoing import forecast_messages
 from firstprint.messages.types import ForecastMessage
 from firstprint.model.events import Kind, Release, Update
@@ -38,6 +39,7 @@ _NEWS_COLUMNS = [
     "surprise",
     "weight",
     "impact",
+    "extreme",
 ]
 
 
@@ -108,9 +110,14 @@ class Model:
 
     def __repr__(self) -> str:
         spec, var = self._state.spec, self._var
+        flags = ""
+        if extremes := self._messages[0].extremes:
+            flags += f"; EXTREME: {extreme_names(extremes)}"
+        if count := len(self.warnings()):
+            flags += f"; {count} warning{'s' * (count > 1)}, see warnings()"
         return (
             f"<firstprint.Model: {', '.join(spec.names)}; {spec.frequency}, {spec.estimator}, "
-            f"lags {var.lags}, {var.observations} observations>"
+            f"lags {var.lags}, {var.observations} observations{flags}>"
         )
 
     def release(
@@ -138,7 +145,10 @@ class Model:
             return Model(state, validator, forecast_messages(state, now, explanation))
 
     def forecasts(self) -> pd.DataFrame:
-        """A row for each awaited series and period. Only ``level`` is in published units."""
+        """A row for each awaited series and period. Only ``level`` is in published units.
+
+        ``extreme`` says that an extreme release is behind the forecast; ``warnings`` names it.
+        """
         rows: list[dict[str, Any]] = []
         for message in self._messages:
             for each in message.forecasts:
@@ -150,6 +160,7 @@ class Model:
                 row |= {"ordinary_mean": each.ordinary.mean, "ordinary_msfe": each.ordinary.msfe}
                 row["level"] = each.level.median
                 row["level_lower_90"], row["level_upper_90"] = each.level.intervals["90"]
+                row["extreme"] = bool(message.extremes)
                 rows.append(row)
         frame = pd.DataFrame(rows, columns=None if rows else ["series", "period"])
         return frame.set_index(["series", "period"])
@@ -165,10 +176,10 @@ class Model:
                 for news in each.change.releases:
                     cause: str = "release" if news.kind == "actual" else news.kind
                     figures = news.actual, news.expected, news.surprise, news.weight, news.impact
-                    rows.append((*target, cause, news.series, news.period, *figures))
+                    rows.append((*target, cause, news.series, news.period, *figures, news.extreme))
                 for cause in ("revisions", "refit"):
                     if impact := getattr(each.change, cause):
-                        rows.append((*target, cause, None, None, *[math.nan] * 4, impact))
+                        rows.append((*target, cause, None, None, *[math.nan] * 4, impact, False))
         return pd.DataFrame(rows, columns=_NEWS_COLUMNS).set_index(["series", "period"])
 
     def check_msfe(self, replications: int = 2000, seed: int = 0) -> pd.DataFrame:
@@ -178,8 +189,8 @@ class Model:
         return pd.DataFrame(rows).drop(columns="model").set_index(["series", "period"])
 
     def warnings(self) -> list[str]:
-        """Doubts about the estimates, each with its remedy."""
-        return list(self._state.warnings)
+        """Doubts about the estimates and the data, and extreme releases, each with its remedy."""
+        return model_cautions(self._state)
 
     def coefficients(self) -> pd.DataFrame:
         """A row for each equation: the intercept, then each series at each lag."""

@@ -13,6 +13,7 @@ from firstprint.config import ModelConfig, load_config
 from firstprint.errors import InputError
 from firstprint.handlers.loading import load_history
 from firstprint.messages.calendar import calendar_message
+from firstprint.messages.cautions import model_cautions
 from firstprint.model.history import in_release_order
 from firstprint.model.model import Model
 
@@ -59,7 +60,7 @@ def _check(config: ModelConfig) -> list[Finding]:
     for problem in {config.sources.lacks_key(feed.provider) for feed in config.feeds} - {None}:
         say("warning", f"{problem} before `run`")
     model, now = Model(spec), datetime.now(UTC)
-    load_history(model, in_release_order(history), with_record=False)
+    load_history(model, in_release_order(history), with_record=spec.intervals != "bootstrap")
     feeds = {feed.series.name: feed for feed in config.feeds}
     for column, name in enumerate(spec.names):
         periods = [p for p, cell in model.data.vintages[column].items() if cell.value is not None]
@@ -84,7 +85,7 @@ def _check(config: ModelConfig) -> list[Finding]:
                 "warning",
                 f"the VAR is explosive (root {var.spectral_radius:.2f}); try diff or log_diff",
             )
-        for warning in model.warnings:
+        for warning in model_cautions(model):
             say("warning", warning)
     elif feeds:
         say("ok", "it will be fitted once its sources are loaded")

@@ -53,4 +53,5 @@ def command(config: Path, model: str | None, as_json: bool, **given: Any) -> Non
         for found in results:
             heading = f"Model {found[0].model}: {options.scheme}, steps = {options.steps}"
             undated = [] if found[0].real_time else ["the history is undated, so not real time"]
-            reporting.print_tables(heading, map(comparison_table, found), undated)
+            warnings = [*undated, *found[0].model_warnings]
+            reporting.print_tables(heading, map(comparison_table, found), warnings)

@@ -60,6 +60,7 @@ class _Demo:
         self._interactive = interactive
         self._out, self._topics = display.console(), Topics()
         self._latest: dict[str, ForecastMessage] = {}
+        self._cautions = display.NewCautions(self._out)
         self._narrowing: dict[str, list[float]] = {}
         self._set_clock(reports[0].released_at - timedelta(days=1))
 
@@ -117,6 +118,7 @@ class _Demo:
             before = _of_period(self._latest.get(incoming.topic), report.period)
             now = _of_period(message, report.period)
             self._latest[incoming.topic] = message
+            self._cautions.show(message)
             if now and before and now.change and now.change.releases:
                 self._out.print(display.move_line(message, now, before))
             if before and not now and before.msfe < before.ordinary.msfe:

@@ -8,6 +8,7 @@ from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
+from firstprint.messages.cautions import extreme_names, message_cautions
 from firstprint.messages.types import Forecast, ForecastMessage
 from firstprint.rounding import figure
 
@@ -57,6 +58,9 @@ def _model_table(name: str, messages: list[ForecastMessage]) -> Table:
     transformed = any(message.transform != "none" for message in messages)
     figures = ["forecast", "90% band", "RMSE", "ordinary", *["level"] * transformed]
     grid = table(f"Model {plain(name)}", ["series", "period"], figures + ["move"] * moved)
+    if extremes := messages[0].extremes:
+        grid.caption = Text(plain(f"EXTREME: {extreme_names(extremes)}"), style="bold red")
+        grid.caption_justify = "left"
     for message in messages:
         for step, each in enumerate(message.forecasts):
             error = math.sqrt(each.msfe)
@@ -100,3 +104,23 @@ def causes(forecast: Forecast) -> Iterable[str]:
     flags = [f"EXTREME: {plain(news.series)}" for news in change.releases if news.extreme]
     largest = sorted(parts, key=lambda part: -abs(part[1]))[:3]
     return [f"{name} {figure(size, error, sign=True)}" for name, size in largest if size] + flags
+
+
+class NewCautions:
+    """Prints each of a running model's cautions when it first appears, and not on each update."""
+
+    def __init__(self, out: Console) -> None:
+        self._out = out
+        self._standing: dict[str, tuple[int, set[str]]] = {}  # by model, with their seq
+
+    def show(self, message: ForecastMessage) -> None:
+        seq, before = self._standing.get(message.model, (None, set()))
+        if seq == message.seq:
+            return
+        # The figures, which start in brackets, may move while the caution stays the same.
+        cautions = {text.partition("(")[0]: text for text in message_cautions(message)}
+        self._standing[message.model] = (message.seq, set(cautions))
+        for subject, text in cautions.items():
+            if subject not in before:
+                line = plain(f"Warning: model {message.model}: {text}")
+                self._out.print(line, style="yellow", soft_wrap=True)

@@ -12,6 +12,7 @@ from firstprint.errors import FitError, InputError
 from firstprint.handlers.loading import load_history
 from firstprint.handlers.updates import apply_update
 from firstprint.handlers.validation import Validator
+from firstprint.messages.cautions import model_cautions
 from firstprint.messages.outgoing import forecast_messages
 from firstprint.messages.types import ForecastMessage
 from firstprint.messages.what_if import as_update, parse_given
@@ -43,20 +44,23 @@ def command(config: Path, given: tuple[str, ...], model: str | None, as_json: bo
     except InputError as error:
         raise InputError(f"--given: {error}") from None
     messages: list[ForecastMessage] = []
-    failures = []
+    failures, cautions = [], []
     for each, history in zip(chosen, histories, strict=True):
         state = Model(each.scheduled())
-        load_history(state, in_release_order(history), with_record=as_json)
+        # The track record shows which releases are extreme, but is slow under the bootstrap.
+        with_record = as_json or each.spec.intervals != "bootstrap"
+        load_history(state, in_release_order(history), with_record=with_record)
         explanation = apply_update(state, as_update(supposed))
         if state.error is None:
             messages += forecast_messages(state, now, explanation)
-            for warning in state.warnings:
-                click.echo(f"Warning: model {each.spec.name}: {warning}", err=True)
+            cautions += [f"model {each.spec.name}: {text}" for text in model_cautions(state)]
         else:
             failures.append(f"model {each.spec.name}: {state.error}")
     if messages and as_json:
         print_json(messages)
     elif messages:
         console().print(forecast_table(messages))
+    for caution in cautions:
+        click.echo(f"Warning: {caution}", err=True)
     if failures:
         raise FitError("\n".join(failures))

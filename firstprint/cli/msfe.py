@@ -10,6 +10,7 @@ from firstprint.config import ModelConfig, load_config
 from firstprint.evaluation.exact import MsfeCheck, check_msfe
 from firstprint.evaluation.tables import Table
 from firstprint.handlers.loading import load_history
+from firstprint.messages.cautions import model_cautions
 from firstprint.model.history import in_release_order
 from firstprint.model.model import Model
 from firstprint.rounding import figure
@@ -26,7 +27,11 @@ def command(config: Path, replications: int, seed: int, model: str | None, as_js
 
     def run(each: ModelConfig) -> list[MsfeCheck]:
         state = Model(each.spec)
-        load_history(state, in_release_order(each.history()), with_record=False)
+        load_history(
+            state, in_release_order(each.history()), with_record=each.spec.intervals != "bootstrap"
+        )
+        for caution in model_cautions(state):
+            click.echo(f"Warning: model {each.spec.name}: {caution}", err=True)
         bar = reporting.progress(f"Simulating {each.spec.name}", replications)
         return check_msfe(state, replications, seed, bar)
 

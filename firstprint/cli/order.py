@@ -32,4 +32,4 @@ def command(
             return print_json(results)
         for each in results:
             heading = f"Model {each.model}, {'standardised' if standardised else 'in its units'}"
-            reporting.print_tables(heading, order_tables(each))
+            reporting.print_tables(heading, order_tables(each), each.warnings)

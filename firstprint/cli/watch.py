@@ -32,6 +32,7 @@ class _Watcher:
         self._topics, self._as_json = topics, as_json
         self._out, self._notes = display.console(), display.console(stderr=True)
         self._latest: dict[str, ForecastMessage] = {}
+        self._cautions = display.NewCautions(self._notes)
 
     async def follow(self, url: str, model: str) -> None:
         topics = self._topics
@@ -72,6 +73,7 @@ class _Watcher:
         if previous is not None and previous.seq == message.seq:
             return
         self._latest[incoming.topic] = message
+        self._cautions.show(message)
         if self._as_json:
             click.echo(incoming.payload)
         elif not message.forecasts:

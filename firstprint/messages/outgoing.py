@@ -6,6 +6,7 @@ from datetime import datetime
 from firstprint.forecasting.calibration import LEVELS
 from firstprint.forecasting.transforms import from_log
 from firstprint.messages.calendar import add_schedule
+from firstprint.messages.cautions import extremes_of
 from firstprint.messages.types import (
     SCHEMA,
     Change,
@@ -30,6 +31,7 @@ def forecast_messages(
     model: Model, issued_at: datetime, explanation: Explanation | None = None
 ) -> list[ForecastMessage]:
     """One message for each series. A model without estimates has no forecasts in them."""
+    extremes, warnings = extremes_of(model), model.warnings
     messages = [
         ForecastMessage(
             schema=SCHEMA,
@@ -41,6 +43,8 @@ def forecast_messages(
             forecasts=[],
             last_release=_last_release(model, column),
             track_record=_track_record(model, column),
+            extremes=extremes,
+            warnings=warnings,
         )
         for column, series in enumerate(model.spec.series)
     ]

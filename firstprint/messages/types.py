@@ -92,6 +92,14 @@ class LastRelease(Struct, gc=False):
     extreme: bool
 
 
+class Extreme(Struct, gc=False):
+    """A value of any of the model's series that lies over 5 standard errors from its forecast."""
+
+    series: str
+    period: str
+    sigmas: float
+
+
 class TrackRecord(Struct, gc=False):
     """The last forecasts before ``n`` recent first releases, ``real_time`` of them with dates."""
 
@@ -114,6 +122,8 @@ class ForecastMessage(Struct):
     forecasts: list[Forecast]
     last_release: LastRelease | None = None
     track_record: TrackRecord | None = None
+    extremes: list[Extreme] = []
+    warnings: list[str] = []
 
 
 class Conditional(Struct):

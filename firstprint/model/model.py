@@ -13,6 +13,7 @@ from firstprint.model.news import Explanation, explain
 from firstprint.model.spec import ModelSpec
 from firstprint.model.track_record import TrackRecord
 from firstprint.model.vintages import Place, Vintage
+from firstprint.model.warnings import data_warnings
 
 
 def fit_to_sample(data: ModelData) -> Estimates:
@@ -35,10 +36,18 @@ class Model:
         self.error: str | None = None
         self.forecasts: Forecasts | None = None
         self.fit: Callable[[ModelData], Estimates] = fit_to_sample
+        self._warnings: tuple[Forecasts | None, list[str]] = (None, [])
 
     @property
     def warnings(self) -> list[str]:
-        return self.forecaster.estimates.warnings if self.forecaster else []
+        """Doubts about the estimates and the data, worked out once for each update."""
+        forecasts, forecaster = self.forecasts, self.forecaster
+        if forecaster is None:
+            return []
+        if self._warnings[0] is not forecasts:
+            found = forecaster.estimates.warnings + data_warnings(self.data, forecaster.var)
+            self._warnings = (forecasts, found)
+        return self._warnings[1]
 
     def advance(self, change: DataChange, *, explained: bool = True) -> Explanation | None:
         """Score the new values, refit if need be, forecast, and say why the forecasts moved."""

@@ -16,6 +16,7 @@ from firstprint.daemon.web.model_copies import ModelCopies
 from firstprint.errors import InputError, ServiceError, quoted, suggestion
 from firstprint.handlers.updates import apply_update
 from firstprint.handlers.validation import Validator
+from firstprint.messages.cautions import extreme_names
 from firstprint.messages.outgoing import forecast_messages
 from firstprint.messages.types import ForecastMessage
 from firstprint.messages.what_if import as_update, parse_given
@@ -49,6 +50,9 @@ _COLUMNS = [
     "ordinary_msfe",
     "consensus",
     "change",
+    "extreme",
+    "extreme_releases",
+    "warnings",
 ]
 
 
@@ -214,8 +218,12 @@ def _as_csv(messages: list[ForecastMessage]) -> str:
     writer = csv.writer(text)
     writer.writerow(_COLUMNS)
     for message in messages:
-        # A spreadsheet would read a name that starts with "-" as a formula.
-        names = ["'" * name.startswith("-") + name for name in (message.model, message.series)]
+        names = [_as_text(message.model), _as_text(message.series)]
+        cautions = [
+            "true" if message.extremes else "false",
+            _as_text(extreme_names(message.extremes)),
+            _as_text(" | ".join(message.warnings)),
+        ]
         for f in message.forecasts:
             writer.writerow(
                 [
@@ -234,6 +242,12 @@ def _as_csv(messages: list[ForecastMessage]) -> str:
                     f.ordinary.msfe,
                     f.consensus,
                     f.change and f.change.total,
+                    *cautions,
                 ]
             )
     return text.getvalue()
+
+
+def _as_text(cell: str) -> str:
+    """A spreadsheet would read a name that starts with "-" as a formula."""
+    return "'" * cell.startswith("-") + cell

@@ -88,7 +88,7 @@ def compare_model(
         )
     if not any(each.weights for each in results):
         raise FitError("; ".join(each.reading for each in results[:3]))
-    return results
+    return [replace(each, model_warnings=own.replay.warnings) for each in results]
 
 
 def usual_rivals(replayed: Replay, tracing: Tracing, series: str, steps: int = 1) -> list[Rival]:

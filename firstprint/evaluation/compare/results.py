@@ -33,3 +33,4 @@ class Comparison(Struct, frozen=True):
     weights: list[Weight]
     reading: str
     warnings: list[str]
+    model_warnings: list[str] = []

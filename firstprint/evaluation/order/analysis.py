@@ -10,6 +10,7 @@ from firstprint.evaluation.prints import FirstPrints, latest_values, textbook_la
 from firstprint.forecasting import ordering
 from firstprint.forecasting.var import Array
 from firstprint.model.model import fit_to_sample
+from firstprint.model.warnings import data_warnings
 
 
 def order_model(
@@ -22,7 +23,8 @@ def order_model(
         raise InputError(f"target {quoted(target)} is not in the model{hint}")
     prints = FirstPrints(spec, model.history())
     periods, data = latest_values(prints, None, None)
-    covariance = fit_to_sample(prints.data).var.covariance
+    estimates = fit_to_sample(prints.data)
+    covariance = estimates.var.covariance
     if standardised:
         covariance = covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
     best, exact = ordering.best_order(covariance)
@@ -55,6 +57,7 @@ def order_model(
         target=_target(covariance, names, actual[-1] if target is None else names.index(target)),
         places=places,
         notes=notes,
+        warnings=estimates.warnings + data_warnings(prints.data, estimates.var),
     )
 
 

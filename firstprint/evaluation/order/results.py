@@ -53,3 +53,4 @@ class Ordering(Struct, frozen=True):
     target: Target
     places: list[Place]
     notes: list[str]
+    warnings: list[str] = []

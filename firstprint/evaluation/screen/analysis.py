@@ -17,6 +17,7 @@ from firstprint.evaluation.screen.moments import LEADS, Laws, Progress, Rule, pe
 from firstprint.evaluation.screen.results import CandidateScore, Estimate, Law, Moments, Screening
 from firstprint.evaluation.screen.sample import Sample
 from firstprint.forecasting.var import Array
+from firstprint.model.warnings import undeclared_breaks
 
 _DRAWS = 500
 _DISCOUNT = 0.99
@@ -142,6 +143,7 @@ def _sample(model: ModelConfig, config: Config, options: Options) -> Sample:
         found = [each for each in found if each.name not in left_out]
     sample = Sample(prints, found, options.first, options.last)
     sample.warnings += [f"{name} is left out: {reason}" for name, reason in left_out.items()]
+    sample.warnings += undeclared_breaks(prints.data)
     return sample
 
 

@@ -144,3 +144,25 @@ def test_what_if_stores_nothing_and_a_stalled_browser_holds_up_nothing(embedded_
         for row in range(120, 160):
             assert deliver(probe, true_release(row, 0)) == ["accepted"]
         assert daemon.stop() == 0
+
+
+def test_an_extreme_release_shows_on_the_page_and_in_the_csv(page, embedded_servers, tmp_path):
+    config, flag = write_project(tmp_path, model_table("m", "abc")), f"a {label(120)} is extreme"
+    with Daemon(config, embedded_servers) as daemon, Probe(embedded_servers.broker.url) as probe:
+        probe.subscribe("firstprint/receipts")
+        page.goto(daemon.url)
+        page.get_by_label("Value, as published").fill("40")
+        page.keyboard.press("Enter")
+        expect(page.locator("#supposed")).to_contain_text(flag)
+        expect(page.locator("#notices")).to_be_hidden()
+
+        deliver(probe, true_release(120, 0) | {"value": 40})
+        expect(page.locator("#notices")).to_contain_text(flag)
+        expect(page.locator("#forecasts article").last).to_contain_text("after extreme a")
+
+        def flags():
+            rows = csv.DictReader(io.StringIO(daemon.get("/api/history.csv?series=c")[1]))
+            return {(row["extreme"], row["extreme_releases"]) for row in rows}
+
+        wait_until(lambda: flags() == {("false", ""), ("true", f"a {label(120)}")})
+    assert page.faults == []

@@ -14,7 +14,7 @@ export function showForecasts(view) {
 }
 
 function card(series, chart) {
-  const { forecasts, last_release: last } = series.message;
+  const { forecasts, last_release: last, extremes = [] } = series.message;
   const [first] = forecasts;
   const scale = scaleOf(series);
   const consensus = (each) => series.cells.find((cell) => cell.period === each.period)?.consensus;
@@ -28,6 +28,7 @@ function card(series, chart) {
     figure(each.ordinary.mean, scale),
     ...(surveyed ? [figure(consensus(each), scale)] : []),
   ]);
+  const others = extremes.filter((each) => each.series !== series.name);
   const facts = [
     series.transform !== "none" && `Level ${figure(first.level.median, (high - low) / 3)} ${series.units ?? ""}`.trim(),
     narrower >= 0.005 && `early releases cut the error by ${percent(narrower)}`,
@@ -41,6 +42,7 @@ function card(series, chart) {
       el("span.big", figure(first.mean, scale)),
       el("span.soft", `± ${figure(Math.sqrt(first.msfe), scale)} ${unitsOf(series)}`),
       last?.extreme && el("span.pill.bad", `${last.period} was extreme: ${figure(last.sigmas, 1, true)} σ`),
+      !last?.extreme && others.length > 0 && el("span.pill.bad", others.length > 1 ? `after ${others.length} extreme releases` : `after extreme ${others[0].series}`),
     ),
     el("p.soft.small", facts ? facts[0].toUpperCase() + facts.slice(1) : "\u00a0"),
     chart,

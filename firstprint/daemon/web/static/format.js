@@ -95,3 +95,15 @@ export async function getJson(path, query) {
   if (!reply.ok) throw new Error(body.error);
   return body;
 }
+
+/* Notices of the extreme releases behind a forecast message, and of its model's warnings. */
+export const cautions = ({ extremes = [], warnings = [] }) => [
+  ...extremes.map(({ series, period, sigmas }) =>
+    el(
+      "p.bad.wrap",
+      `${series} ${period} is extreme (${figure(sigmas, 1, true)} σ), and the forecasts rest on it. If it is a slip, correct the value. ` +
+        `If the series was split or redefined, give it breaks = ["${period}"].`,
+    ),
+  ),
+  ...warnings.map((text) => el("p.warn.wrap", text)),
+];

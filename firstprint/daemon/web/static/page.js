@@ -1,7 +1,7 @@
 /* The release-day page: its connection, its clock, and which model and cell it shows. */
 import { reports, showAgenda, showCountdown, showEdge } from "./calendar.js";
 import { showForecasts, showRecord } from "./forecasts.js";
-import { byId, el, fill, when } from "./format.js";
+import { byId, cautions, el, fill, when } from "./format.js";
 import { showMoves } from "./moves.js";
 import { showWhatIf } from "./whatif.js";
 
@@ -82,8 +82,9 @@ function show() {
   document.title = `${model} · firstprint`;
   document.querySelector("main").hidden = false;
   showModels();
-  fill("notices", error && el("p.bad", `This model cannot be fitted: ${error}`), warnings.map((text) => el("p.warn", text)));
-  byId("notices").hidden = !error && !warnings.length;
+  const notices = cautions({ extremes: view.series[0].message.extremes, warnings });
+  fill("notices", error && el("p.bad", `This model cannot be fitted: ${error}`), notices);
+  byId("notices").hidden = !error && !notices.length;
   statuses = "";
   tick();
   showForecasts(view);

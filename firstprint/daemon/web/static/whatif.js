@@ -1,5 +1,5 @@
 /* The forecasts that would follow a release. */
-import { band, byId, el, figure, fill, getJson, scaleOf, table } from "./format.js";
+import { band, byId, cautions, el, figure, fill, getJson, scaleOf, table } from "./format.js";
 
 let current = null;
 let asked = null;
@@ -32,6 +32,9 @@ function hint() {
   byId("supposed-value").placeholder = level ? `about ${level.median.toFixed(digits)}` : "";
 }
 
+/* A warning without its figures, which start in brackets. */
+const subject = (warning) => warning.split("(")[0];
+
 function clear() {
   asked = null;
   fill("supposed");
@@ -52,7 +55,9 @@ async function suppose() {
       band(each.intervals["90"], scale),
     ]);
   });
-  fill("supposed", rows.length ? table(["", "forecast", "move", "90% band"], rows) : el("p.bad", "The model could not be fitted with that value."));
+  // The model's standing warnings are at the top of the page already.
+  const warnings = messages[0].warnings.filter((text) => !view.state.warnings.some((known) => subject(known) === subject(text)));
+  fill("supposed", cautions({ extremes: messages[0].extremes, warnings }), rows.length ? table(["", "forecast", "move", "90% band"], rows) : el("p.bad", "The model could not be fitted with that value."));
 }
 
 byId("suppose").addEventListener("submit", (event) => {
