@@ -22,6 +22,13 @@ WEEKDAYS: tuple[Weekday, ...] = (
 )
 
 _PER_YEAR = {"daily": 261, "weekly": 52, "monthly": 12, "quarterly": 4}
+_WEEKS_IN_A_YEAR = 365.2425 / 7
+_CYCLES = {
+    "daily": (5.0, 5 * _WEEKS_IN_A_YEAR),
+    "weekly": (_WEEKS_IN_A_YEAR,),
+    "monthly": (12.0,),
+    "quarterly": (4.0,),
+}
 _DAY = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})")
 _LABELS = {
     "daily": (_DAY, "2026-11-20"),
@@ -44,6 +51,16 @@ class Frequency:
     @property
     def per_year(self) -> int:
         return _PER_YEAR[self.name]
+
+    @property
+    def year_span(self) -> int:
+        """Periods back to the same one a year before. For days and weeks that is 52 weeks."""
+        return 260 if self.name == "daily" else self.per_year
+
+    @property
+    def cycles(self) -> tuple[float, ...]:
+        """The lengths, in periods, of the cycles that seasons can follow."""
+        return _CYCLES[self.name]
 
     def parse(self, label: str) -> int:
         """The ordinal of a label in its one canonical spelling."""

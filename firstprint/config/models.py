@@ -31,6 +31,8 @@ class _SeriesTable(Struct):
     transform: Transform = "none"
     min: float | None = None
     max: float | None = None
+    seasonal: bool | None = None
+    breaks: Annotated[list[str], Meta(max_length=limits.BREAKS)] = []
     column: str | None = None
     calendar: str | None = None
     fred: _Identifier | None = None
@@ -167,6 +169,13 @@ def _frequency(draft: _Draft) -> Frequency:
     return Frequency("weekly", week_ends)
 
 
+def _breaks(series: str, labels: list[str], frequency: Frequency) -> tuple[int, ...]:
+    try:
+        return tuple(sorted({frequency.parse(label) for label in labels}))
+    except InputError as error:
+        raise InputError(f"breaks of series {series}: {error}") from None
+
+
 def _model(
     draft: _Draft,
     frequency: Frequency,
@@ -185,6 +194,8 @@ def _model(
                 max=each.max,
                 calendar=known[name].calendar,
                 overrides=overridden,
+                seasonal=each.seasonal,
+                breaks=_breaks(name, each.breaks, frequency),
             )
         )
         if each.fred:

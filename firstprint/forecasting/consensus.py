@@ -8,7 +8,7 @@ one-step forecast. The series' own innovation is that view plus the consensus's 
 import numpy as np
 
 from firstprint.forecasting.robust.covariance import dispersion
-from firstprint.forecasting.robust.scales import surrounding_volatility
+from firstprint.forecasting.scales import surrounding_volatility
 from firstprint.forecasting.var import Array, Var
 
 LEAST_FIGURES = 8

@@ -110,7 +110,7 @@ def _set_values(data: ModelData, places: list[Place]) -> bool:
     affected = set()
     for column, period in places:
         by_column[column][period] = data.vintage(column, period).value
-        affected |= {period, period + data.panel.differenced[column]}
+        affected |= {period, period + data.panel.spans[column]}
     end, was_in_sample = data.sample_end(), data.sample_has(affected)
     for column, published in by_column.items():
         data.panel.set(column, published)

@@ -30,7 +30,7 @@ class Consensus:
             return scaled
         if self._as_known and vintage.base is not None:
             return scaled - vintage.base
-        return scaled - panel.level(column, period - 1)
+        return scaled - panel.base(column, period)
 
     def sample(self, first: int, periods: int) -> Array:
         table = np.full((periods, self._panel.size), np.nan)

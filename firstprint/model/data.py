@@ -43,7 +43,7 @@ class ModelData:
         self.columns = {name: column for column, name in enumerate(spec.names)}
         # One dict by period for each series, then one for each series' consensus.
         self.vintages = vintages or [{} for _ in range(2 * self.size)]
-        self.panel = Panel([series.transform for series in spec.series])
+        self.panel = Panel(spec.series, spec.frequency)
         self.schedules = [series.schedule(spec.frequency) for series in spec.series]
         # Least squares must depend on the latest values alone.
         as_known = spec.estimator != "ols"

@@ -5,9 +5,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from firstprint.calendars.periods import Frequency
 from firstprint.forecasting.ols import run_lengths
-from firstprint.forecasting.transforms import Transform, is_differenced, is_logged, to_log
+from firstprint.forecasting.transforms import difference_span, is_logged, to_log
 from firstprint.forecasting.var import Array
+from firstprint.model.spec import SeriesSpec
 
 _SPARE_PERIODS = 64
 
@@ -15,13 +17,16 @@ _SPARE_PERIODS = 64
 class Panel:
     """Periods by columns. ``levels`` are on the model's scale; ``values`` are also differenced.
 
-    Rows are counted from ``origin``; methods take period ordinals. NaN is missing.
+    Rows are counted from ``origin``; methods take period ordinals. NaN is missing, and so
+    is a change across a break.
     """
 
-    def __init__(self, transforms: Sequence[Transform]) -> None:
-        self.size = len(transforms)
-        self.logged = [is_logged(transform) for transform in transforms]
-        self.differenced = [is_differenced(transform) for transform in transforms]
+    def __init__(self, series: Sequence[SeriesSpec], frequency: Frequency) -> None:
+        self.size = len(series)
+        self.logged = [is_logged(each.transform) for each in series]
+        self.spans = [difference_span(each.transform, frequency.year_span) for each in series]
+        self.differenced = [span > 0 for span in self.spans]
+        self.breaks = [each.breaks for each in series]
         self.origin = 0
         self.levels = np.empty((0, self.size))
         self.values = np.empty((0, self.size))
@@ -38,7 +43,7 @@ class Panel:
         levels = self.levels[:, column]
         rows = np.array(list(published)) - self.origin
         levels[rows] = [self._scaled(column, value) for value in published.values()]
-        self.values[1:, column] = np.diff(levels) if self.differenced[column] else levels[1:]
+        self.values[:, column] = self._transformed(column)
         present = np.flatnonzero(~np.isnan(levels))
         self.newest[column] = self.origin + int(present[-1]) if len(present) else None
         self.oldest = first if self.oldest is None else min(self.oldest, first)
@@ -50,6 +55,15 @@ class Panel:
     def value(self, column: int, period: int) -> float:
         row = period - self.origin
         return self.values.item(row, column) if 0 <= row < len(self.values) else math.nan
+
+    def base(self, column: int, period: int) -> float:
+        """The level that a differenced series' value in a period is a change from."""
+        earlier = period - self.spans[column]
+        return math.nan if self.has_break(column, earlier, period) else self.level(column, earlier)
+
+    def has_break(self, column: int, earlier: int, later: int) -> bool:
+        """Whether the series was redefined between two periods."""
+        return any(earlier < period <= later for period in self.breaks[column])
 
     def period(self, period: int) -> Array:
         """Every series' value."""
@@ -81,6 +95,17 @@ class Panel:
         if self.oldest is None or frontier is None:
             return self.values[:0]
         return self.values[self.oldest - self.origin : frontier + 1 - self.origin]
+
+    def _transformed(self, column: int) -> Array:
+        levels, span = self.levels[:, column], self.spans[column]
+        if not span:
+            return levels
+        changes = np.full(len(levels), np.nan)
+        changes[span:] = levels[span:] - levels[:-span]
+        for period in self.breaks[column]:
+            row = period - self.origin
+            changes[max(row, 0) : max(row + span, 0)] = np.nan
+        return changes
 
     def _scaled(self, column: int, published: float | None) -> float:
         if published is None:

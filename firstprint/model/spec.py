@@ -21,6 +21,8 @@ class SeriesSpec(Struct, frozen=True):
     max: float | None = None
     calendar: Calendar | None = None
     overrides: tuple[tuple[int, Override], ...] = ()  # by period
+    seasonal: bool | None = None  # None leaves it to the estimator
+    breaks: tuple[int, ...] = ()  # the periods from which it was redefined, in order
 
     def schedule(self, frequency: Frequency) -> Schedule:
         return Schedule(frequency, self.calendar, self.overrides)

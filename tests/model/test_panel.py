@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from firstprint.model.panel import Panel
+from tests.kit import MONTHLY, make_spec
 
 TRANSFORMS = ["none", "log", "diff", "log_diff", "diff"]
 
@@ -14,7 +15,7 @@ def test_filled_or_set_and_revised_it_holds_the_transforms_of_the_last_values(se
     published = rng.uniform(1, 9, (300, 5))
     published[rng.random(published.shape) < 0.1] = published[:40, 1] = published[-9:, 2] = np.nan
     published[[0, -1], 0] = 1.0  # so that the sample has every row
-    filled, stepped = Panel(TRANSFORMS), Panel(TRANSFORMS)
+    filled, stepped = (Panel(make_spec(TRANSFORMS).series, MONTHLY) for _ in range(2))
     for column in range(5):
         rows = rng.permutation(np.flatnonzero(~np.isnan(published[:, column]))).tolist()
         filled.set(column, {1000 + row: published.item(row, column) for row in rows})

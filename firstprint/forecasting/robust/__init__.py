@@ -11,8 +11,8 @@ from firstprint.forecasting.ols import in_units, require_variation
 from firstprint.forecasting.robust.covariance import dispersion
 from firstprint.forecasting.robust.lags import filled, outlying_parts
 from firstprint.forecasting.robust.regression import prior_means, regress
-from firstprint.forecasting.robust.scales import quantile, spread, surrounding_volatility
 from firstprint.forecasting.robust.system import system_step
+from firstprint.forecasting.scales import quantile, spread, surrounding_volatility
 from firstprint.forecasting.var import Array, Var, lagged
 
 LEAST_VALUES = 6

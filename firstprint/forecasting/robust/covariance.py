@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firstprint.caching import lazy
-from firstprint.forecasting.robust.scales import predicted_volatility, surrounding_volatility
+from firstprint.forecasting.scales import predicted_volatility, surrounding_volatility
 from firstprint.forecasting.var import Array
 
 _TAIL = 6.0  # degrees of freedom of the Student weights on periods

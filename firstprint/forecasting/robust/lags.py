@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from firstprint.forecasting.robust.scales import spread
+from firstprint.forecasting.scales import spread
 from firstprint.forecasting.var import Array
 
 _WINDOW = 5

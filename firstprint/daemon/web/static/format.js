@@ -57,6 +57,8 @@ export const nameOf = (series) => series.title ?? series.name;
 
 export function unitsOf(series) {
   if (series.transform === "log_diff") return "% change";
+  if (series.transform === "yearly_log_diff") return "% change on the year";
+  if (series.transform === "yearly_diff") return ["change on the year", series.units].filter(Boolean).join(", ");
   if (series.transform === "log") return "100 × log";
   if (series.transform === "diff") return series.units ? `change, ${series.units}` : "change";
   return series.units ?? "";

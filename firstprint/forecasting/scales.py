@@ -1,8 +1,8 @@
 """Spreads and volatilities that a few wild values cannot move. NaN is missing throughout."""
 
 import numpy as np
-from scipy.linalg import lapack
 
+from firstprint.forecasting.filters import decayed_sums
 from firstprint.forecasting.var import Array
 
 _WINSORISED_MEAN = 0.7561  # of |z| capped at its 90th percentile, for a standard normal z
@@ -33,16 +33,6 @@ def spread(deviations: Array) -> Array:
     counts = np.maximum((~np.isnan(size)).sum(axis=0), 1)
     result: Array = np.nansum(np.minimum(size, cap), axis=0) / counts / _WINSORISED_MEAN
     return result
-
-
-def decayed_sums(values: Array, half_life: float) -> Array:
-    """Row t is the sum of the rows before t, each discounted by its age; there is one row more."""
-    decay = 0.5 ** (1 / half_life)
-    # The recursion is a bidiagonal system, which LAPACK runs without a Python loop.
-    bands = np.array([[1.0], [-decay]]).repeat(len(values) + 1, axis=1)
-    shifted = np.vstack([np.zeros(values.shape[1]), values])
-    sums: Array = lapack.dtbtrs(bands, shifted, uplo="L")[0]
-    return sums
 
 
 def surrounding_volatility(errors: Array) -> Array:
