@@ -69,7 +69,7 @@ def undeclared_breaks(data: ModelData) -> Iterator[str]:
         column, step = divmod(index, sizes.shape[1])
         period = first + step + 1
         if (
-            period not in getattr(data.spec.series[column], "breaks", ())
+            period not in data.spec.series[column].breaks
             and _is_lone(magnitudes[column], step, reach)
             and _lasts(levels[column], sizes[column], step, logged=panel.logged[column])
             and not _is_shared(magnitudes, column, step)

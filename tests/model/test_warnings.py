@@ -68,6 +68,13 @@ def test_two_splits_are_both_named(tmp_path):
     assert [each.split()[6] for each in breaks(tmp_path, published)] == [label(40), label(90)]
 
 
+def test_a_declared_break_is_silent(tmp_path):
+    published = prices()
+    published[60:, 0] *= 0.7
+    assert breaks(tmp_path, published, more=f', breaks = ["{label(60)}"]') == []
+    assert len(breaks(tmp_path, published, more=f', breaks = ["{label(30)}"]')) == 1
+
+
 ROWS = np.arange(120)
 
 
