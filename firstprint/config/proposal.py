@@ -2,7 +2,6 @@
 
 import json
 import re
-import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,7 +10,10 @@ import numpy as np
 from firstprint import limits
 from firstprint.calendars.periods import Frequency
 from firstprint.errors import InputError, quoted
-from firstprint.forecasting.transforms import Transform
+from firstprint.forecasting.seasons import is_seasonal
+from firstprint.forecasting.transforms import Transform, is_differenced, is_logged
+from firstprint.forecasting.unit_roots import FEWEST_VALUES, unit_root
+from firstprint.forecasting.var import Array
 from firstprint.model.history import in_release_order
 from firstprint.model.spec import SeriesSpec
 from firstprint.sources.files import DataFile, each_series
@@ -28,7 +30,6 @@ _CODES: dict[float | None, Transform] = {
     6: "log_diff",
     7: "diff",
 }
-_FEWEST_VALUES = 12
 _LARGEST_RATE = 30  # a series that stays below this is taken for a rate or a ratio
 
 
@@ -102,6 +103,8 @@ def _model(
     lines += [
         "",
         "# A transform is none, log, diff or log_diff; logs are 100 x ln, so log_diff is percent.",
+        "# yearly_diff and yearly_log_diff are against the same period a year before.",
+        "# The default estimator finds seasons itself; seasonal = true or false decides for it.",
         '# Add calendar = "us-jobs", or a [calendars.NAME] table, to know when a series is due.',
         f"[models.{name}.series]",
     ]
@@ -117,7 +120,7 @@ def _model(
         last = max(each.values, default=0)
         if len(set(each.values.values())) < 2:
             lines.append(f"# {line}  # left out: it never changes")
-        elif len(each.values) < _FEWEST_VALUES and kept:
+        elif len(each.values) < FEWEST_VALUES and kept:
             lines.append(f"# {line}  # left out: only {len(each.values)} values")
         elif last < newest - 2 * frequency.per_year:
             lines.append(f"# {line}  # left out: it ends in {frequency.label(last)}")
@@ -125,7 +128,8 @@ def _model(
             lines.append(f"# {line}  # left out: a model has at most {kept} series")
         else:
             span = f"{frequency.label(min(each.values))} to {frequency.label(last)}"
-            lines.append(f"{line}  # {span}; {reason}")
+            remarks = [span, reason, *_findings(each, transform, frequency)]
+            lines.append(f"{line}  # {'; '.join(remarks)}")
             kept += 1
     return lines
 
@@ -136,22 +140,37 @@ class _Choice(NamedTuple):
 
 
 def _transform(series: _Series) -> _Choice:
-    from statsmodels.tsa.stattools import adfuller
-
     values = np.array(list(series.values.values()))
     positive = bool((values > 0).all())
     if (coded := _CODES.get(series.code)) and (positive or "log" not in coded):
         return _Choice(coded, "by the file's transform code")
-    if len(values) < _FEWEST_VALUES or np.ptp(values) == 0:
+    if len(values) < FEWEST_VALUES or np.ptp(values) == 0:
         return _Choice("none", "too short to tell")
-    with warnings.catch_warnings(action="ignore"):
-        p_value = adfuller(values / np.abs(values).max(), maxlag=1, autolag=None)[1]
-    smooth = np.var(np.diff(values)) < 0.2 * np.var(values)
-    if not smooth or (p_value < 0.01 and not positive):
+    if not unit_root(values).wanders:
         return _Choice("none", "it returns to its mean")
     if positive and values.max() > _LARGEST_RATE:
         return _Choice("log_diff", "a positive level that wanders")
     return _Choice("diff", "it wanders")
+
+
+def _findings(series: _Series, transform: Transform, frequency: Frequency) -> list[str]:
+    """What ``diagnose`` will say of the series under that transform."""
+    values, findings = _transformed(series, transform), []
+    if unit_root(values).wanders:
+        findings.append("it may still have a unit root")
+    if is_seasonal(values, frequency.cycles):
+        findings.append("it has seasons, so ols needs seasonal = true")
+    return findings
+
+
+def _transformed(series: _Series, transform: Transform) -> Array:
+    """A value for each period from the series' first, with NaN in its gaps."""
+    rows = np.array(list(series.values)) - min(series.values)
+    levels = np.full(rows[-1] + 1, np.nan)
+    levels[rows] = list(series.values.values())
+    if is_logged(transform):
+        levels = 100 * np.log(levels)
+    return np.diff(levels, prepend=np.nan) if is_differenced(transform) else levels
 
 
 def _name(text: str, taken: set[str]) -> str:

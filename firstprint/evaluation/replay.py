@@ -175,7 +175,7 @@ class _Recorder:
         return _Rivals(
             contemporaneous=self._scheme.contemporaneous(model, place),
             consensus=model.data.consensus.value(*place),
-            simple=simple_forecasts(past, model.spec.frequency.per_year),
+            simple=simple_forecasts(past, model.spec.frequency.year_span),
         )
 
     def _case(

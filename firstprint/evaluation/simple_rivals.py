@@ -18,13 +18,13 @@ class SimpleForecasts(NamedTuple):
     seasonal_naive: float
 
 
-def simple_forecasts(past: Array, per_year: int) -> SimpleForecasts:
+def simple_forecasts(past: Array, year_span: int) -> SimpleForecasts:
     """Of the period that follows ``past``, which is in transformed units and NaN where missing."""
     known = past[~np.isnan(past)]
     return SimpleForecasts(
         ar1=_ar1(past),
         mean=float(known.sum()) / len(known) if len(known) else math.nan,
-        seasonal_naive=past.item(-per_year) if len(past) >= per_year else math.nan,
+        seasonal_naive=past.item(-year_span) if len(past) >= year_span else math.nan,
     )
 
 

@@ -152,11 +152,11 @@ def test_simple_rivals_use_the_data_as_they_stood():
 
 def test_simple_rivals_with_gaps_or_little_past():
     past = DATA[:30, 0]
-    found = simple_forecasts(np.append(past, [np.nan] * 2), per_year=4)
+    found = simple_forecasts(np.append(past, [np.nan] * 2), year_span=4)
     expected = AutoReg(past, 1).fit().forecast(3)[-1], past.mean(), past[-2]
     assert found == pytest.approx(expected)
-    assert simple_forecasts(np.full(9, 0.1), per_year=4) == pytest.approx([0.1] * 3)
-    assert np.isnan(simple_forecasts(np.full(2, np.nan), per_year=4)).all()
+    assert simple_forecasts(np.full(9, 0.1), year_span=4) == pytest.approx([0.1] * 3)
+    assert np.isnan(simple_forecasts(np.full(2, np.nan), year_span=4)).all()
 
 
 @pytest.mark.parametrize(

@@ -3,12 +3,14 @@ import json
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from scipy.signal import lfilter
 from statsmodels.api import OLS, add_constant
 from statsmodels.tsa.api import VAR
 from statsmodels.tsa.stattools import adfuller
 
 from firstprint import FitError, diagnose
 from firstprint.cli import main
+from firstprint.forecasting.unit_roots import unit_root
 from tests.evaluation.kit import configure, long, releases, wide
 from tests.kit import label, simulate
 
@@ -45,6 +47,58 @@ def test_the_checks_are_statsmodels(tmp_path):
 def test_a_random_walk_is_pointed_out(tmp_path):
     config = wide(tmp_path, np.random.default_rng(3).normal(size=200).cumsum())
     assert "a may have a unit root" in printed(config)
+
+
+def proposed(folder):
+    """Each series' line in the configuration that `init` writes to proposed.toml."""
+    path = folder / "proposed.toml"
+    result = CliRunner().invoke(main, ["init", str(folder / "data.csv"), "-o", str(path)])
+    assert result.exit_code == 0, result.output
+    return {line[0]: line for line in path.read_text().splitlines() if "transform =" in line}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_init_and_diagnose_agree_on_unit_roots(tmp_path, seed):
+    noise = np.random.default_rng(seed).normal(size=(4, 120))
+    persistent = lfilter([1], [1, -0.88], noise[0])
+    noisy_walk = 100 + noise[1].cumsum() + 3 * noise[3]
+    walk = np.random.default_rng(seed + 10).normal(size=120).cumsum()
+    noise[2, 60] = np.nan  # which halves the run of complete periods
+    members = {"m": "a = {}, b = {}, c = {}, d = {}"}
+    (levels,) = diagnose(wide(tmp_path, persistent, noisy_walk, walk, noise[2], models=members))
+    lines = proposed(tmp_path)
+    assert [each.wanders for each in levels.series] == ["diff" in lines[name] for name in "abcd"]
+    assert [each.wanders for each in levels.series[2:]] == [True, False]
+    assert "unit root:" not in printed(tmp_path / "proposed.toml")
+
+
+def test_what_differencing_does_not_cure_is_said_by_both(tmp_path):
+    wide(tmp_path, np.random.default_rng(3).normal(size=200).cumsum().cumsum())
+    assert "may still have a unit root" in proposed(tmp_path)["a"]
+    assert "a may still have a unit root" in printed(tmp_path / "proposed.toml")
+
+
+def test_strong_seasons_are_not_taken_for_a_unit_root():
+    values = (
+        np.tile([1.0, 5.0, 2.0, 9.0], 7) + np.random.default_rng(0).normal(size=28).cumsum() / 9
+    )
+    found = unit_root(values)
+    assert found.p_value > 0.05
+    assert not found.wanders
+
+
+def test_a_straight_line_wanders_and_a_constant_does_not():
+    assert unit_root(0.1 * np.arange(50)).wanders
+    assert not unit_root(np.ones(50)).wanders
+
+
+def test_init_and_diagnose_speak_of_seasons(tmp_path):
+    a, b = simulate(1, size=2).T
+    a = a + 10 * (np.arange(len(a)) % 12 == 11)
+    assert "seasons in a, which the model allows for" in printed(wide(tmp_path, a, b, models=BOTH))
+    assert ["seasons" in line for line in proposed(tmp_path).values()] == [True, False]
+    assert "seasons in a, which the model ignores" in printed(wide(tmp_path, a, settings=OLS_1))
+    assert "No series shows seasons" in printed(wide(tmp_path, b))
 
 
 def test_too_few_observations(tmp_path):

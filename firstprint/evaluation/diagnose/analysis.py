@@ -13,9 +13,12 @@ from firstprint.evaluation.diagnose.surveys import check_consensus
 from firstprint.evaluation.prints import FirstPrints, latest_values, textbook_lags, usual_order
 from firstprint.forecasting.ols import fit_ols, run_lengths
 from firstprint.forecasting.ordering import remaining
+from firstprint.forecasting.seasons import is_seasonal
+from firstprint.forecasting.unit_roots import unit_root
 from firstprint.forecasting.var import Array
 from firstprint.model.data import Sample
 from firstprint.model.estimation import MOST_LAGS, estimate
+from firstprint.model.spec import ModelSpec
 
 _FEWEST_PERIODS = 20
 
@@ -65,8 +68,16 @@ def diagnose_model(
 
             residuals = AutoReg(run[:, 0], lags).fit().resid[:, None]
         series = [
-            _check_series(name, run[:, i], residuals[:, i], gains[i], reach=reach, lags=lags)
-            for i, name in enumerate(names)
+            _check_series(
+                spec,
+                i,
+                values=data[:, i],
+                errors=residuals[:, i],
+                gain=gains[i],
+                reach=reach,
+                lags=lags,
+            )
+            for i in range(size)
         ]
         if size == 1:
             joint = [series[0].normality, series[0].autocorrelation]
@@ -99,21 +110,32 @@ def _test(result: Any) -> Test:
 
 
 def _check_series(
-    name: str, values: Array, errors: Array, gain: _Gain, *, reach: int, lags: int
+    spec: ModelSpec,
+    column: int,
+    *,
+    values: Array,
+    errors: Array,
+    gain: _Gain,
+    reach: int,
+    lags: int,
 ) -> SeriesChecks:
     from statsmodels.stats.diagnostic import acorr_ljungbox
     from statsmodels.stats.stattools import jarque_bera
-    from statsmodels.tsa.stattools import adfuller
 
+    series, by_default = spec.series[column], spec.estimator == "robust"
     box = acorr_ljungbox(errors, [reach], model_df=lags).iloc[0]
-    root, normal = adfuller(values, autolag="BIC"), jarque_bera(errors)
+    root, normal = unit_root(values), jarque_bera(errors)
     return SeriesChecks(
-        series=name,
-        unit_root=Test(float(root[0]), float(root[1])),
+        series=series.name,
+        unit_root=Test(root.statistic, root.p_value),
         normality=Test(float(normal[0]), float(normal[1])),
         autocorrelation=Test(float(box["lb_stat"]), float(box["lb_pvalue"])),
         gain=gain.in_usual_order,
         gain_if_last=gain.if_last,
+        transform=series.transform,
+        wanders=root.wanders,
+        seasonal=is_seasonal(values, spec.frequency.cycles),
+        allows_seasons=by_default if series.seasonal is None else series.seasonal,
     )
 
 

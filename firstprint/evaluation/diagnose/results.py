@@ -16,6 +16,10 @@ class SeriesChecks(Struct, frozen=True):
     # The share of its one-step error removed by the series that usually precede it, and by all.
     gain: float
     gain_if_last: float
+    transform: str
+    wanders: bool  # the verdict on a unit root, which is also `init`'s
+    seasonal: bool  # whether its values show seasons
+    allows_seasons: bool  # whether the model, as configured, can give it seasonal terms
 
 
 class Coefficient(Struct, frozen=True):
@@ -56,7 +60,8 @@ class ConsensusChecks(Struct, frozen=True):
 
 class Diagnosis(Struct, frozen=True):
     """The tests are of a least-squares VAR on the longest run of complete periods. The
-    correlations, gains and ``model_radius`` are the model's own estimator's."""
+    correlations, gains and ``model_radius`` are the model's own estimator's. Unit roots and
+    seasons are judged on all of a series' own values."""
 
     model: str
     first: str

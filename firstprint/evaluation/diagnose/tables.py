@@ -1,5 +1,6 @@
 """A diagnosis as tables, each with its reading."""
 
+import math
 from collections.abc import Iterator
 from itertools import combinations
 
@@ -13,7 +14,7 @@ _MOST_COLUMNS = 10
 
 
 def diagnosis_tables(result: Diagnosis) -> Iterator[Table]:
-    yield from (_specification(result), _residuals(result), _gains(result))
+    yield from (_specification(result), _residuals(result), _seasons(result), _gains(result))
     if result.consensus is not None:
         equations = result.consensus.equations
         yield from (_orthogonality(equations), _coefficients(equations))
@@ -23,7 +24,9 @@ def diagnosis_tables(result: Diagnosis) -> Iterator[Table]:
 
 
 def _cell(test: Test | None) -> str:
-    return "-" if test is None else f"{test.statistic:,.1f} ({probability(test.p_value)})"
+    if test is None or math.isnan(test.statistic):
+        return "-"
+    return f"{test.statistic:,.1f} ({probability(test.p_value)})"
 
 
 def _specification(result: Diagnosis) -> Table:
@@ -44,19 +47,36 @@ def _residuals(result: Diagnosis) -> Table:
         for each in result.series
     ]
     rows.append(["(jointly)", "-", _cell(result.normality), _cell(result.autocorrelation)])
-    doubts = []
-    if wandering := [each.series for each in result.series if each.unit_root.p_value >= _LEVEL]:
-        doubts.append(f"{', '.join(wandering)} may have a unit root: consider diff or log_diff.")
+    doubts, wandering = [], [each for each in result.series if each.wanders]
+    if levels := [each.series for each in wandering if not each.transform.endswith("diff")]:
+        doubts.append(f"{', '.join(levels)} may have a unit root: consider diff or log_diff.")
+    if changes := [each.series for each in wandering if each.series not in levels]:
+        doubts.append(f"{', '.join(changes)} may still have a unit root after differencing.")
     if result.normality.p_value < _LEVEL:
         doubts.append("The residuals are not normal: prefer calibrated intervals.")
     if result.autocorrelation.p_value < _LEVEL:
-        doubts.append("The residuals are autocorrelated: try more lags.")
+        advice = "try more lags"
+        if any(each.seasonal for each in result.series):
+            advice = "seasons may be why, since these tests' VAR has no seasonal terms"
+        doubts.append(f"The residuals are autocorrelated: {advice}.")
     return Table(
         "Tests: statistic (p-value)",
         ["series", "unit root (ADF)", "normality (Jarque-Bera)", "autocorrelation"],
         rows,
         " ".join(doubts) or "The series are stationary, and the residuals normal and white.",
     )
+
+
+def _seasons(result: Diagnosis) -> Table:
+    seasonal, readings = [each for each in result.series if each.seasonal], []
+    if allowed := [each.series for each in seasonal if each.allows_seasons]:
+        readings.append(f"There are seasons in {', '.join(allowed)}, which the model allows for.")
+    if ignored := [each.series for each in seasonal if not each.allows_seasons]:
+        readings.append(
+            f"There are seasons in {', '.join(ignored)}, which the model ignores: set "
+            "seasonal = true, or use yearly_diff or yearly_log_diff."
+        )
+    return Table("Seasons", [""], [], " ".join(readings) or "No series shows seasons.")
 
 
 def _gains(result: Diagnosis) -> Table:
