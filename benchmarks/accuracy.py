@@ -1,52 +1,108 @@
-"""Real-time accuracy and coverage on real data, against the project's targets."""
+"""Real-time accuracy and honesty on real data. Name cases to run only those."""
+
+import sys
+from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from benchmarks.common import data_folder, on_all_cores, print_table
+from firstprint.calendars.periods import Frequency
 from firstprint.config import load_config
 from firstprint.evaluation.replay import Replay, replay
 from firstprint.evaluation.scores import score
+from firstprint.model.events import Release
+from firstprint.model.spec import ModelSpec, SeriesSpec
 
-PRE, POST = ("2012-01", "2019-12"), ("2022-09", "2025-09")
-# File, model, series (None pools them), span, and the target in words and as a test of the RMSEs.
+
+class Case(NamedTuple):
+    name: str
+    file: str | None  # None for statsmodels' elec_equip
+    model: str | None
+    series: str | None  # None pools them
+    first: str
+    last: str | None = None
+    use_consensus: bool = False
+
+
+BEFORE, PANDEMIC, AFTER = ("2012-01", "2019-12"), ("2020-01", "2022-08"), ("2022-09", "2025-09")
 CASES = [
-    ("payrolls", "textbook", "nfp", PRE, "70.91, ordinary 81.79",
-     lambda r: (round(r["updated"], 2), round(r["ordinary"], 2)) == (70.91, 81.79)),
-    ("payrolls", "jobs", "nfp", PRE, "≤ 70", lambda r: r["updated"] <= 70),
-    ("payrolls", "jobs", "nfp", POST, "≤ 100", lambda r: r["updated"] <= 100),
-    ("payrolls", "with_consensus", "nfp", PRE, "≤ 1.01 × consensus",
-     lambda r: r["updated"] <= 1.01 * r["consensus"]),
-    ("payrolls", "with_consensus", "nfp", POST, "≤ 1.01 × consensus",
-     lambda r: r["updated"] <= 1.01 * r["consensus"]),
-    ("inflation", "inflation", "PCEPILFE", ("2017-01", "2025-05"), "≤ 0.085",
-     lambda r: r["updated"] <= 0.085),
-    ("markets", "markets", "SP500", ("2012-01-02", "2013-12-31"), "≤ 0.75 × ordinary",
-     lambda r: r["updated"] <= 0.75 * r["ordinary"]),
-    ("banks", "banks", None, ("2016Q3", "2019Q2"), "≤ 0.36 and ≤ ordinary",
-     lambda r: r["updated"] <= min(0.36, r["ordinary"])),
-]  # fmt: skip
+    Case("25 US series", "wide", "twenty_five", None, "2018-01"),
+    Case("12 US series", "wide", "twelve", None, "2018-01"),
+    Case("Payrolls, `ols`", "payrolls", "textbook", "nfp", *BEFORE),
+    Case("Payrolls", "payrolls", "jobs", "nfp", *BEFORE),
+    Case("Payrolls", "payrolls", "jobs", "nfp", *PANDEMIC),
+    Case("Payrolls", "payrolls", "jobs", "nfp", *AFTER),
+    Case("Payrolls, ADP's break declared", "payrolls_break", "jobs", "nfp", *AFTER),
+    Case("Payrolls with consensus", "payrolls", "with_consensus", "nfp", *BEFORE),
+    Case("Payrolls with consensus", "payrolls", "with_consensus", "nfp", *AFTER),
+    Case("Core PCE prices", "inflation", "inflation", "PCEPILFE", "2017-01", "2025-05"),
+    Case("Euro-area flash CPI", "euro", "flash", "ea_yy", "2017-09"),
+    Case("S&P 500", "markets", "markets", "SP500", "2012-01-02", "2013-12-31"),
+    Case("Banks", "banks", "banks", None, "2016Q3", "2019Q2"),
+    Case("Banks with consensus", "banks", "banks", None, "2016Q3", "2019Q2", use_consensus=True),
+    Case("Retailers", "retail", "retail", None, "2016Q1"),
+    Case("Electrical equipment", None, None, "orders", "2012-06"),
+]
 
 
-def measure(index):
-    file, model, series, span, *_ = CASES[index]
-    config = load_config(data_folder() / f"{file}.toml").models[model]
-    replayed = replay(config.spec, config.history(), *span)
-    cases = [c for name, each in replayed.cases.items() if series in (None, name) for c in each]
-    return score(Replay(config.spec, None, {series or "pooled": cases}))[0]
+def electrical_equipment():
+    from statsmodels.datasets import elec_equip
+
+    orders = elec_equip.load_pandas().data.iloc[:, 0]
+    series = (SeriesSpec("orders", "log_diff"),)
+    spec = ModelSpec("equipment", Frequency("monthly"), series, horizon=1, intervals="calibrated")
+    return spec, [Release("orders", f"{day:%Y-%m}", value) for day, value in orders.items()]
 
 
-def main():
-    results = on_all_cores(measure, range(len(CASES)), "Backtesting")
-    rows = []
-    for (_, model, _, span, target, meets), found in zip(CASES, results, strict=True):
-        test = found.diebold_mariano["ordinary"]
-        rows.append([
-            f"{model}, {found.series}", " to ".join(span), found.n,
-            *("-" if value is None else f"{value:.4g}" for value in found.rmse.values()),
-            f"{test.p_value:.3f}", f"{found.coverage['90']:.0%}",
-            f"{target}: {'met' if meets(found.rmse) else 'MISSED'}",
-        ])  # fmt: skip
-    header = ["Case", "Span", "n", "Updated", "Ordinary", "Contemp.", "Consensus"]
-    print_table([*header, "p against ordinary", "90% held", "Target"], rows)
+def measure(case):
+    if case.file is None:
+        spec, history = electrical_equipment()
+    else:
+        config = load_config(data_folder() / f"{case.file}.toml").models[case.model]
+        spec, history = config.spec, config.history()
+        spec = replace(spec, use_consensus=spec.use_consensus or case.use_consensus)
+    replayed = replay(spec, history, case.first, case.last)
+    cases = {name: each for name, each in replayed.cases.items() if case.series in (None, name)}
+    calm = {
+        name: [c for c in each if spec.frequency.last_day(c.period).year not in (2020, 2021)]
+        for name, each in cases.items()
+    }
+    return score(Replay(spec, None, cases)), score(Replay(spec, None, calm))[0].pooled
+
+
+def number(value):
+    return "-" if value is None else f"{value:.4g}"
+
+
+def row(case, scores, calm):
+    pooled = scores[0].pooled
+    simple = min((each.rmse for each in pooled.simple_rivals.values() if each), default=None)
+    errors = [*pooled.rmse.values(), simple]
+    if case.file == "wide":  # the series' units differ
+        errors = [None] * len(errors)
+    ratio = f"{pooled.updated_over_ordinary:.2f}"
+    if len(scores) > 1:
+        ratio += f" ({max(s.rmse['updated'] / s.rmse['ordinary'] for s in scores):.2f})"
+    return [
+        case.name,
+        f"{case.first} to {max(each.last for each in scores)}",
+        pooled.n,
+        *map(number, errors),
+        ratio,
+        f"{calm.squared_error_over_msfe:.2f}",
+        f"{pooled.coverage['90']:.0%}",
+    ]
+
+
+def main(words):
+    cases = [case for case in CASES if not words or any(word in case.name for word in words)]
+    results = on_all_cores(measure, cases, "Backtesting")
+    rivals = ["Updated", "Ordinary", "Contemp.", "Consensus", "Best simple"]
+    print_table(
+        ["Case", "Span", "n", *rivals, "Ratio (worst)", "Error² ÷ MSFE", "90% held"],
+        [row(case, *result) for case, result in zip(cases, results, strict=True)],
+    )
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -10,6 +10,7 @@ from firstprint.errors import FitError, InputError
 from firstprint.forecasting.simulation import samples, simulated_estimation_msfe
 from firstprint.forecasting.var import Array
 from firstprint.model.estimation import reestimate
+from firstprint.model.forecasts import Moments
 from firstprint.model.model import Model
 
 
@@ -34,7 +35,8 @@ def check_msfe(
         raise FitError(model.error)
     if replications < 10 or seed < 0:
         raise InputError("use at least 10 replications, and a seed that is not negative")
-    spec, figures, estimates = model.spec, forecasts.figures, forecasts.edge.forecaster.estimates
+    own = Moments.of(forecasts.posterior, forecasts.cells)  # not scaled by the track record
+    spec, estimates = model.spec, forecasts.edge.forecaster.estimates
     var = estimates.joint
     histories = progress(samples(var, estimates.start, var.observations, replications, seed))
     simulated, errors = simulated_estimation_msfe(
@@ -43,8 +45,8 @@ def check_msfe(
         partial(reestimate, spec, estimates),
         iter(histories),
     )
-    shock = figures.updated.shock
-    rows = np.column_stack([shock, figures.updated.msfe, shock + simulated, errors]).tolist()
+    shock = own.shock
+    rows = np.column_stack([shock, own.msfe, shock + simulated, errors]).tolist()
     return [
         MsfeCheck(spec.name, spec.series[column].name, spec.frequency.label(period), *row)
         for (column, period), row in zip(forecasts.awaited, rows, strict=True)

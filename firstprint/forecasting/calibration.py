@@ -1,4 +1,4 @@
-"""Band widths, in standard errors: from the normal distribution, or from past errors."""
+"""What past errors say of the MSFE, and of the bands' widths in standard errors."""
 
 import numpy as np
 from scipy.special import ndtri
@@ -12,6 +12,8 @@ TAILS: Array = np.column_stack([0.5 - _COVERAGE / 2, 0.5 + _COVERAGE / 2]).ravel
 NORMAL: Array = ndtri(0.5 + _COVERAGE / 2)
 
 _HALF_LIFE = 48.0
+_WILD = 4.5  # standard errors
+_PRIOR_SQUARES = 4.0  # the model's own MSFE counts as this many past errors
 _ROOM = 0.6  # how far an aim may move, as a share of the misses that its level allows
 # The normal distribution counts as this many past errors.
 _PRIOR_ERRORS, _PRIOR_POINTS = 12.0, 40
@@ -27,6 +29,12 @@ def relevance(real_time: Array) -> Array:
     against them (where ``real_time`` is 0) fade as soon as there are real-time ones."""
     recency = 0.5 ** (np.arange(len(real_time))[::-1] / _HALF_LIFE)
     return recency * np.where(real_time, 1.0, 1 / (1 + np.count_nonzero(real_time) / 4))
+
+
+def msfe_scale(errors: Array, weights: Array) -> float:
+    """The mean square of standardised errors, shrunk to 1. A wild one counts as merely large."""
+    squares = np.minimum(errors**2, _WILD**2)
+    return float((weights @ squares + _PRIOR_SQUARES) / (weights.sum() + _PRIOR_SQUARES))
 
 
 def aims(held: Array, weights: Array) -> list[float]:

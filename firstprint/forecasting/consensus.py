@@ -8,12 +8,13 @@ one-step forecast. The series' own innovation is that view plus the consensus's 
 import numpy as np
 
 from firstprint.forecasting.robust.covariance import dispersion
-from firstprint.forecasting.scales import surrounding_volatility
+from firstprint.forecasting.scales import Traits, surrounding_volatility
 from firstprint.forecasting.var import Array, Var
 
 LEAST_FIGURES = 8
 # An estimate counts only beyond this many standard errors: the consensus is presumed efficient.
 _DOUBT = 2.5
+_BIAS_DOUBT = 1.5  # less, since analysts' earnings figures are known to run low
 _BIAS_HALF_LIFE = 60.0
 _LEAST_ROOT = 1e-3
 
@@ -55,10 +56,10 @@ def _shrunk(
     bias = _bias(misses)
     parts = np.hstack([residuals, misses - bias])  # a surveyed series' first column is its view
     parts[:, surveyed] -= misses - bias
-    found = dispersion(parts)
+    found = dispersion(parts, Traits.plain(parts))
     correlation, periods = found.correlation.copy(), min(found.periods, len(parts))
     t_ratios = correlation[size:] / max(found.kept, 1e-3) * np.sqrt(periods)
-    correlation[size:, :size] *= _kept(t_ratios[:, :size])
+    correlation[size:, :size] *= _kept(t_ratios[:, :size], _DOUBT)
     correlation[:size, size:] = correlation[size:, :size].T
     # Misses tend to be related in all pairs or in none, so their evidence is pooled.
     pairs = t_ratios[:, size:][np.triu_indices(count, 1)]
@@ -76,20 +77,20 @@ def _shrunk(
 
 def _bias(misses: Array) -> Array:
     """Mean misses, weighted towards recent and calm periods, and shrunk to zero."""
-    volatility, known = surrounding_volatility(misses), ~np.isnan(misses)
+    volatility, known = surrounding_volatility(misses, Traits.plain(misses)), ~np.isnan(misses)
     capped = np.where(known, np.clip(misses, -3 * volatility, 3 * volatility), 0.0)
     ages = np.arange(len(misses))[::-1, None]
     weights = known * 0.5 ** np.minimum(ages / _BIAS_HALF_LIFE, 500) / volatility**2
     weights /= weights.sum(axis=0)
     mean = (weights * capped).sum(axis=0)
     error = np.sqrt(((weights * (capped - mean)) ** 2).sum(axis=0))
-    result: Array = mean * _kept(mean / np.maximum(error, 1e-12))
+    result: Array = mean * _kept(mean / np.maximum(error, 1e-12), _BIAS_DOUBT)
     return result
 
 
-def _kept(t_ratios: Array) -> Array:
+def _kept(t_ratios: Array, doubt: float) -> Array:
     """The non-negative garrote's share of an estimate."""
-    result: Array = 1.0 - _DOUBT**2 / np.maximum(t_ratios**2, _DOUBT**2)
+    result: Array = 1.0 - doubt**2 / np.maximum(t_ratios**2, doubt**2)
     return result
 
 
@@ -121,6 +122,7 @@ def _joint(var: Var, surveyed: list[int], bias: Array, covariance: Array) -> Var
         observations=var.observations,
         freedom=freedom,
         noise=noise,
+        centre=np.concatenate([var.centre, np.zeros(len(surveyed))]),
     )
 
 
@@ -136,4 +138,5 @@ def series_part(joint: Var, size: int) -> Var:
         observations=joint.observations,
         freedom=joint.freedom,
         noise=None if joint.noise is None else joint.noise[:size, :size],
+        centre=joint.centre[:size],
     )

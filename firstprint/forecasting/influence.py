@@ -7,7 +7,7 @@ from firstprint.forecasting.var import Array, Var, lagged
 
 
 def gradients(posterior: Posterior, cell: int) -> tuple[Array, Array]:
-    """Of a cell's forecast, in the coefficients and in the innovation covariance.
+    """Of a cell's forecast, in the coefficients of centred lags and in the innovation covariance.
 
     The derivative of a conditional mean is its conditional covariance with the score.
     """
@@ -18,11 +18,11 @@ def gradients(posterior: Posterior, cell: int) -> tuple[Array, Array]:
     loadings = (stack.loadings[cell] - gains @ revealed).reshape(length, size) @ unwhiten
     shocks = (posterior.innovations @ revealed).reshape(length, size) @ unwhiten
     before = posterior.recent[-var.lags :]
-    path = posterior.mean.reshape(length, stack.width)[:, :size]
-    with_cell = (stack.covariance[cell] - gains @ posterior.gains).reshape(length, stack.width)
-    with_lags = lagged(np.vstack([np.zeros(before.shape), with_cell[:, :size]]), var.lags)
+    with_cell = stack.by_period(posterior.covariances(np.array([cell])))[0]
+    with_lags = lagged(np.vstack([np.zeros(before.shape), with_cell]), var.lags)
     with_lags[:, 0] = 0.0
-    by_coefficient = loadings.T @ lagged(np.vstack([before, path]), var.lags) + shocks.T @ with_lags
+    regressors = var.regressors(np.vstack([before, posterior.path]))
+    by_coefficient = loadings.T @ regressors + shocks.T @ with_lags
     return by_coefficient, (loadings.T @ shocks + shocks.T @ loadings) / 2
 
 

@@ -86,16 +86,16 @@ def require_variation(centre: Array, scale: Array, names: Sequence[str]) -> None
 def in_units(standard: Var, centre: Array, scale: Array) -> Var:
     """The VAR of ``centre + scale * z``, given the VAR of z."""
     lags = standard.lags
-    to_standard = np.diag(np.concatenate([[1.0], *[1.0 / scale] * lags]))
-    to_standard[1:, 0] = np.concatenate([-centre / scale] * lags)
-    coefficients = scale[:, None] * (standard.coefficients @ to_standard)
-    coefficients[:, 0] += centre
+    to_standard = np.concatenate([[1.0], *[1.0 / scale] * lags])
+    coefficients = scale[:, None] * standard.coefficients * to_standard
+    coefficients[:, 0] += centre - coefficients[:, 1:] @ np.tile(centre, lags)
     return Var(
         coefficients=coefficients,
-        covariance=standard.covariance * (scale[:, None] * scale),
-        regressor_inverse=to_standard.T @ standard.regressor_inverse @ to_standard,
+        covariance=standard.covariance * np.outer(scale, scale),
+        regressor_inverse=standard.regressor_inverse * np.outer(to_standard, to_standard),
         observations=standard.observations,
         freedom=standard.freedom,
+        centre=centre,
     )
 
 

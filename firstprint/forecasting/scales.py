@@ -1,6 +1,9 @@
 """Spreads and volatilities that a few wild values cannot move. NaN is missing throughout."""
 
+from dataclasses import dataclass
+
 import numpy as np
+from numpy.typing import NDArray
 
 from firstprint.forecasting.filters import decayed_sums
 from firstprint.forecasting.var import Array
@@ -35,9 +38,47 @@ def spread(deviations: Array) -> Array:
     return result
 
 
-def surrounding_volatility(errors: Array) -> Array:
+def stands_still(values: Array) -> NDArray[np.bool_]:
+    """Whether each series mostly repeats its last value, as a policy rate or a dummy does."""
+    steps = np.diff(values, axis=0)
+    # Differences of rounded levels repeat only up to their own rounding.
+    ties = np.abs(steps) <= 1e-9 * np.nan_to_num(np.abs(steps)).max(axis=0, initial=0.0)
+    still: NDArray[np.bool_] = ties.sum(axis=0) > 0.5 * (~np.isnan(steps)).sum(axis=0)
+    return still
+
+
+def usual_moves(values: Array) -> Array:
+    """The root mean square of each series' steps, other than those of zero."""
+    squares = np.nan_to_num(np.diff(values, axis=0)) ** 2
+    moved = squares > 1e-18 * squares.max(axis=0, initial=0.0)
+    result: Array = np.sqrt(squares.sum(axis=0) / np.maximum(moved.sum(axis=0), 1))
+    return result
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What sets some series' errors apart."""
+
+    still: NDArray[np.bool_]  # by series. Their few large errors are their variance
+    relevance: Array  # by period and series: below 1 before a break
+
+    @classmethod
+    def plain(cls, errors: Array) -> "Traits":
+        return cls(still=np.zeros(errors.shape[1], bool), relevance=np.ones(errors.shape))
+
+    def spread(self, deviations: Array) -> Array:
+        """As ``spread``, but the root mean square of a still series."""
+        result = spread(deviations)
+        if self.still.any():
+            squares = deviations[:, self.still] ** 2
+            counts = np.maximum((~np.isnan(squares)).sum(axis=0), 1)
+            result[self.still] = np.sqrt(np.nansum(squares, axis=0) / counts)
+        return result
+
+
+def surrounding_volatility(errors: Array, traits: Traits) -> Array:
     """Each error's standard deviation, judged from its neighbours on both sides."""
-    level, sizes, present = _sizes(errors)
+    level, sizes, present = _sizes(errors, traits)
     both = np.hstack([sizes, present])
     sums = decayed_sums(both, 8.0)[:-1] + decayed_sums(both[::-1], 8.0)[-2::-1]
     total, count = np.hsplit(sums, 2)
@@ -45,9 +86,9 @@ def surrounding_volatility(errors: Array) -> Array:
     return result
 
 
-def predicted_volatility(errors: Array) -> Array:
+def predicted_volatility(errors: Array, traits: Traits) -> Array:
     """Each error's standard deviation as the earlier ones foretold it, then the next one's."""
-    level, sizes, present = _sizes(errors)
+    level, sizes, present = _sizes(errors, traits)
     both = np.hstack([sizes, present])
     sums = np.array([decayed_sums(both, half_life) for half_life in _HALF_LIVES])
     own = (sums[..., : len(level)] + 1.0) / (sums[..., len(level) :] + 1.0)
@@ -65,9 +106,16 @@ def predicted_volatility(errors: Array) -> Array:
     return result
 
 
-def _sizes(errors: Array) -> tuple[Array, Array, Array]:
-    """The long-run spread; capped absolute errors with a mean near 1; and 1 where present."""
-    level = np.maximum(spread(errors), 1e-6)
-    missing = np.isnan(errors)
-    sizes = np.where(missing, 0.0, np.minimum(np.abs(errors) / level, 2 * _CAP)) / _MEAN_ABSOLUTE
-    return level, sizes, 1.0 - missing
+def _sizes(errors: Array, traits: Traits) -> tuple[Array, Array, Array]:
+    """The long-run spread; capped absolute errors with a mean near 1; and their weights, which
+    those sizes include."""
+    weights = ~np.isnan(errors) * traits.relevance
+    level = np.maximum(traits.spread(errors), 1e-6)
+    if (traits.relevance < 1).any():
+        since_break = traits.relevance == 1
+        lately = traits.spread(np.where(since_break, errors, np.nan))
+        share = (weights * since_break).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-9)
+        level *= np.where(lately > 0, lately / level, 1.0) ** share
+    sizes = np.minimum(np.abs(np.nan_to_num(errors)) / level, 2 * _CAP) / _MEAN_ABSOLUTE
+    sizes[:, traits.still] = 1.0  # a calm spell does not make their next move smaller
+    return level, sizes * weights, weights

@@ -27,6 +27,27 @@ class Seasons(NamedTuple):
     shares: Array  # how far each series' terms were believed, from 0 to 1
 
 
+class SeasonalRule(NamedTuple):
+    """Which series have seasons (None where the evidence decides), and their calendar."""
+
+    seasonal: Sequence[bool | None]
+    cycles: Sequence[float]
+    year_span: int
+
+    @classmethod
+    def none(cls, size: int) -> "SeasonalRule":
+        return cls([False] * size, cycles=(), year_span=0)
+
+    def of(self, columns: Sequence[int]) -> "SeasonalRule":
+        return self._replace(seasonal=[self.seasonal[column] for column in columns])
+
+    def terms(self, values: Array, relevance: Array | float = 1.0) -> Array:
+        """Of the periods of ``values``, and of one more year."""
+        return find_seasons(
+            values, self.cycles, self.year_span, seasonal=self.seasonal, relevance=relevance
+        ).terms
+
+
 def find_seasons(
     values: Array,
     cycles: Sequence[float],

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from firstprint.errors import FitError
-from firstprint.forecasting.conditioning import Posterior, Stack, condition
+from firstprint.forecasting.conditioning import Posterior, condition
 from firstprint.forecasting.var import Array, Indices, Var
 
 Refit = Callable[[Array], Var]
@@ -102,6 +102,5 @@ def simulated_estimation_msfe(
 def _under(
     var: Var, like: Posterior, recent: Array, values: Array, cells: Indices
 ) -> tuple[Array, Array]:
-    stack = Stack(var, like.stack.length, tuple(like.stack.summed))
-    other = condition(stack, recent, like.observed, values)
+    other = condition(like.stack.under(var), recent, like.observed, values, like.tolerance)
     return other.mean[cells], other.variance[cells]

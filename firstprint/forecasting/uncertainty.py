@@ -14,21 +14,20 @@ small matrices, never the Kronecker product of the coefficients' covariance.
 import numpy as np
 
 from firstprint.forecasting.conditioning import Posterior
-from firstprint.forecasting.var import Array, Indices, lagged
+from firstprint.forecasting.var import Array, Indices
 
 
 def estimation_msfe(posterior: Posterior, cells: Indices) -> Array:
     """To first order in the error of the estimates."""
     stack, var = posterior.stack, posterior.stack.var
-    size, length = var.size, stack.length
-    path = posterior.mean.reshape(length, stack.width)[:, :size]
-    regressors = lagged(np.concatenate([posterior.recent[-var.lags :], path]), var.lags)
+    size = var.size
+    regressors = var.regressors(np.concatenate([posterior.recent[-var.lags :], posterior.path]))
     spread = regressors.dot(var.regressor_inverse)
     errors, leverage = stack.loadings.take(cells, axis=0), spread.dot(regressors.T)
     if not len(posterior.observed):
         return _through_regressors(_scaled(errors, posterior), leverage)
 
-    counts = np.bincount(posterior.observed // stack.width)  # of released values, by period
+    counts = np.bincount(stack.steps[posterior.observed])  # of released values, by period
     depth = len(counts)
     revealed = posterior.observed_shocks()[:, : depth * size]
     gains = posterior.gains.take(cells, axis=1).T
@@ -37,7 +36,7 @@ def estimation_msfe(posterior: Posterior, cells: Indices) -> Array:
     scaled = _scaled(errors, posterior)
     total = _through_regressors(scaled, leverage)
     if depth > 1:
-        covariances = stack.covariance.take(cells, axis=0) - gains @ posterior.gains
+        covariances = posterior.covariances(cells)
         total += _through_lags(posterior, scaled, _scaled(shocks, posterior), covariances, spread)
     total += _through_covariance(errors[:, : depth * size], shocks) / var.freedom
     # Conditioning on k series uses up k more degrees of freedom, as k regressors would.
@@ -69,7 +68,7 @@ def _through_lags(
     count, depth, size = len(errors), len(shocks), var.size
     # The expected shocks span few directions: shocks = amounts · directions'.
     directions, triangle = np.linalg.qr(shocks[1:].T)
-    earlier = covariances.reshape(count, stack.length, stack.width)[:, : depth - 1, :size]
+    earlier = stack.by_period(covariances)[:, : depth - 1]
     reach = range(min(var.lags, depth - 1))
     lagged_part = np.concatenate(
         [triangle[:, lag:] @ earlier[:, : depth - 1 - lag] for lag in reach], axis=2

@@ -18,7 +18,8 @@ class Var:
     ``covariance`` is that of e. The coefficients' own covariance is
     ``covariance ⊗ regressor_inverse``, where least squares has (X'X)⁻¹ for the latter, and
     ``covariance`` is estimated with ``freedom`` degrees of freedom. An estimator that does not
-    see all of e has ``noise ⊗ regressor_inverse`` instead.
+    see all of e has ``noise ⊗ regressor_inverse`` instead. That X has its lags less ``centre``,
+    since a large offset would drown the inverse in rounding.
     """
 
     coefficients: Array
@@ -27,10 +28,13 @@ class Var:
     observations: int
     freedom: float
     noise: Array | None = field(default=None, repr=False)
+    centre: Array = field(default_factory=lambda: np.zeros(0), repr=False)  # by default, zeros
 
     def __post_init__(self) -> None:
+        if not len(self.centre):
+            object.__setattr__(self, "centre", np.zeros(len(self.coefficients)))
         # One memory layout, so that a restored VAR rounds exactly as the original did.
-        for name in ("coefficients", "covariance", "regressor_inverse", "noise"):
+        for name in ("coefficients", "covariance", "regressor_inverse", "noise", "centre"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name), float))
 
@@ -71,6 +75,17 @@ class Var:
         companion = np.eye(self.size * self.lags, k=-self.size)
         companion[: self.size] = self.coefficients[:, 1:]
         return float(np.abs(np.linalg.eigvals(companion)).max())
+
+    @property
+    def uncentred_inverse(self) -> Array:
+        """``regressor_inverse`` of the lags as they are, which is what ``coefficients`` weigh."""
+        centring = np.eye(len(self.regressor_inverse))
+        centring[1:, 0] = -np.tile(self.centre, self.lags)
+        return centring.T @ self.regressor_inverse @ centring
+
+    def regressors(self, data: Array) -> Array:
+        """The rows of X, as ``regressor_inverse`` has it, of each period that has its lags."""
+        return lagged(data - self.centre, self.lags)
 
     def path(self, recent: Array, length: int) -> Array:
         """The expected next ``length`` periods after ``recent``, which is oldest first."""

@@ -23,15 +23,15 @@ class _Plan(NamedTuple):
 def load_history(model: Model, updates: Sequence[Update], *, with_record: bool = True) -> None:
     """Take in a history, and forecast from its end.
 
-    Without ``with_record``, the track record is made only if the bands need it.
+    Without ``with_record``, the track record is made only if the forecasts need it.
     """
     plan = _Plan(first_replayed=len(updates), undated_periods=0)
-    if with_record or model.spec.intervals == "calibrated":
+    if with_record or model.spec.is_calibrated:
         plan = _plan(model, updates)
     for update in updates[: plan.first_replayed]:
         record_update(model.data, update)
     if plan.undated_periods:
-        model.records = score_undated(model.spec, model.data.sample(), plan.undated_periods)
+        model.records = score_undated(model.data, plan.undated_periods)
     model.advance(DataChange(refit=True), explained=False)
     for update in updates[plan.first_replayed :]:
         if (change := record_update(model.data, update)).visible:

@@ -94,7 +94,9 @@ def _follow_vintages(data: ModelData, replaced: dict[Place, Vintage], change: Da
     # Consensus figures first: they were made before the values that come with them.
     for place in figures:
         set_base(data, place)
+    breaks = data.breaks_reached()
     change.refit = _set_values(data, values)
+    change.refit |= data.breaks_reached() != breaks
     if data.spec.reads_consensus:
         change.refit |= data.sample_has({place.period for place in figures})
     for place in values:

@@ -72,12 +72,12 @@ def add_schedule(model: Model, forecasts: Forecasts, items: list[Forecast]) -> N
     moments: dict[datetime, list[Place]] = {}
     for (column, period), forecast in zip(forecasts.awaited, items, strict=True):
         forecast.due_at = model.data.schedules[column].due_at(period)
-        if forecast.due_at is not None:
+        if forecast.due_at is not None and forecasts.edge.levels[Place(column, period)].informs:
             moments.setdefault(forecast.due_at, []).append(Place(column, period))
     times = sorted(moments)[: limits.MOMENTS_AHEAD]
     if not times:
         return
-    coming = [forecasts.edge.level_cell(*place) for moment in times for place in moments[moment]]
+    coming = [forecasts.edge.levels[place].cell for moment in times for place in moments[moment]]
     try:
         reductions = forecasts.posterior.variance_reductions(np.array(coming), forecasts.cells)
     except FitError:
@@ -85,7 +85,9 @@ def add_schedule(model: Model, forecasts: Forecasts, items: list[Forecast]) -> N
     names, label = model.spec.names, model.spec.frequency.label
     releases = [[Awaited(names[c], label(period)) for c, period in moments[t]] for t in times]
     ends = np.cumsum([len(each) for each in releases]) - 1
-    for forecast, falls in zip(items, reductions[ends].T.tolist(), strict=True):
+    for forecast, falls in zip(
+        items, (reductions[ends] * forecasts.figures.scale).T.tolist(), strict=True
+    ):
         # The estimation term is taken to shrink with the shock term.
         ratio = forecast.msfe / forecast.msfe_shock if forecast.msfe_shock else 1.0
         for moment, together, fall in zip(times, releases, falls, strict=True):

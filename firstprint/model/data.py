@@ -1,9 +1,11 @@
 """What a model has been told: the vintage in force in each place, and the panel of their values."""
 
+import math
 from typing import NamedTuple
 
 from msgspec import Struct
 
+from firstprint.forecasting.breaks import Break
 from firstprint.forecasting.var import Array
 from firstprint.model.consensus import Consensus
 from firstprint.model.events import Outcome
@@ -18,10 +20,15 @@ class Sample(NamedTuple):
     values: Array
     consensus: Array | None  # None if the estimates do not depend on it
     first: int  # the period of the first row
+    breaks: tuple[Break, ...] = ()
 
     def rows(self, start: int | None = None, stop: int | None = None) -> "Sample":
         consensus = None if self.consensus is None else self.consensus[start:stop]
-        return Sample(self.values[start:stop], consensus, self.first + (start or 0))
+        values, first = self.values[start:stop], self.first + (start or 0)
+        breaks = self.breaks
+        if stop is not None:
+            breaks = tuple(each for each in breaks if each.period < first + len(values))
+        return Sample(values, consensus, first, breaks)
 
 
 class DataChange(Struct, kw_only=True):
@@ -67,7 +74,20 @@ class ModelData:
     def sample(self) -> Sample:
         values, first = self.panel.sample(self.sample_end()), self.panel.oldest or 0
         reads = self.spec.reads_consensus
-        return Sample(values, self.consensus.sample(first, len(values)) if reads else None, first)
+        consensus = self.consensus.sample(first, len(values)) if reads else None
+        return Sample(values, consensus, first, self.breaks_reached())
+
+    def breaks_reached(self) -> tuple[Break, ...]:
+        """A break is unknown until its series has a value from its period on."""
+        panel, reached = self.panel, []
+        for column, newest in enumerate(panel.newest):
+            for period in panel.breaks[column]:
+                since = range(period, period if newest is None else newest + 1)
+                levels = (panel.level(column, each) for each in since)
+                if (level := next((x for x in levels if not math.isnan(x)), None)) is not None:
+                    first_value = None if panel.differenced[column] else level
+                    reached.append(Break(column, period, first_value))
+        return tuple(reached)
 
     def sample_end(self) -> int | None:
         """The robust estimator's last period: complete, or one that most series have moved past.

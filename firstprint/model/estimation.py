@@ -1,15 +1,19 @@
 """Fit a model's VAR to its panel, with the estimator that it names."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from firstprint.errors import FitError
+from firstprint.forecasting.baseline import Baseline
+from firstprint.forecasting.breaks import relevance, steps
 from firstprint.forecasting.consensus import series_part, with_consensus
+from firstprint.forecasting.extremes import Tolerance
 from firstprint.forecasting.matching import fit_error_matching, orthogonality
 from firstprint.forecasting.ols import fit_ols, lags_by_bic, run_lengths
 from firstprint.forecasting.robust import fit_robust
+from firstprint.forecasting.seasons import SeasonalRule
 from firstprint.forecasting.var import Array, Var, lagged
 from firstprint.model.data import Sample
 from firstprint.model.spec import ModelSpec
@@ -24,9 +28,11 @@ _ROBUST_REGRESSORS = 80
 class Estimates:
     joint: Var  # of the series, then of the consensus of each series in ``surveyed``
     start: Array  # the lags that a simulated history starts from
+    baseline: Baseline  # what the values have besides the VAR
     surveyed: list[int] = field(default_factory=list)
     # By period, what to subtract from each series' value before it serves as a lag.
     outliers: dict[int, list[float]] = field(default_factory=dict)
+    tolerance: Tolerance | None = None  # None if extreme releases count in full
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -35,41 +41,82 @@ class Estimates:
 
 
 def estimate(spec: ModelSpec, sample: Sample) -> Estimates:
-    data, consensus, first = sample
-    lags, names = _lags(spec, data), spec.names
-    outliers: dict[int, list[float]] = {}
-    warnings: list[str] = []
-    if spec.estimator == "robust":
-        fit = fit_robust(data, lags, names)
-        var, residuals, start = fit.var, fit.residuals, fit.start
-        offset = first + len(data) - len(fit.outliers)
-        rows = np.flatnonzero(fit.outliers.any(axis=1)).tolist()
-        outliers = {offset + row: fit.outliers[row].tolist() for row in rows}
-        warnings += _collinear(data[-len(residuals) :], names)
-    else:
-        if spec.estimator == "ols":
-            var = fit_ols(data, lags, names)
-        else:
-            assert consensus is not None
-            var = fit_error_matching(data, consensus, lags, names)
-            warnings += _not_orthogonal(data, consensus, lags, names)
-        row = int((run_lengths(data) > lags).argmax())
-        start = data[row - lags : row].copy()
-    if consensus is None:
-        return Estimates(joint=var, start=start, outliers=outliers, warnings=warnings)
-    if spec.estimator != "robust":
-        residuals = data[lags:] - lagged(data, lags) @ var.coefficients.T
-    misses = (data - consensus)[-len(residuals) :]
-    joint, surveyed = with_consensus(var, residuals, misses, shrink=spec.estimator == "robust")
+    """The VAR of the sample's values less their baseline, with the consensus if that is read."""
+    found_steps = steps(sample.breaks, sample.values, sample.first)
+    baseline = Baseline(size=len(spec.series), steps=found_steps)
+    fit = _robust if spec.estimator == "robust" else _textbook
+    estimates, residuals = fit(spec, sample, baseline)
+    if sample.consensus is None:
+        return estimates
+    misses = (sample.values - sample.consensus)[-len(residuals) :]
+    joint, surveyed = with_consensus(
+        estimates.joint, residuals, misses, shrink=spec.estimator == "robust"
+    )
+    warnings = estimates.warnings.copy()
     if not surveyed and spec.use_consensus:
         warnings.append("no series has enough past consensus figures yet, so none is used")
-    return Estimates(
+    tolerance = estimates.tolerance
+    return replace(
+        estimates,
         joint=joint,
-        start=np.hstack([start, start[:, surveyed]]),
+        start=np.hstack([estimates.start, estimates.start[:, surveyed]]),
         surveyed=surveyed,
-        outliers=outliers,
+        tolerance=tolerance and tolerance.of([*range(len(spec.series)), *surveyed]),
         warnings=warnings,
     )
+
+
+def _robust(spec: ModelSpec, sample: Sample, baseline: Baseline) -> tuple[Estimates, Array]:
+    """The estimates of the series alone, and the residuals of the sample's last periods."""
+    data = sample.values - baseline.offsets(sample.first, len(sample.values))
+    fit = fit_robust(
+        data,
+        _lags(spec, data),
+        spec.names,
+        seasonal=_seasonal_rule(spec),
+        relevance=relevance(sample.breaks, data, sample.first),
+    )
+    first = sample.first + len(data) - len(fit.outliers)
+    outlying = np.flatnonzero(fit.outliers.any(axis=1)).tolist()
+    estimates = Estimates(
+        joint=fit.var,
+        start=fit.start,
+        baseline=baseline.with_seasons(fit.seasons, first, spec.frequency.year_span),
+        outliers={first + row: fit.outliers[row].tolist() for row in outlying},
+        tolerance=fit.tolerance,
+        warnings=list(_collinear(data[-len(fit.residuals) :], spec.names)),
+    )
+    return estimates, fit.residuals
+
+
+def _textbook(spec: ModelSpec, sample: Sample, baseline: Baseline) -> tuple[Estimates, Array]:
+    """The same by least squares or error-matching."""
+    periods = len(sample.values)
+    seasons = _seasonal_rule(spec).terms(sample.values - baseline.offsets(sample.first, periods))
+    baseline = baseline.with_seasons(seasons, sample.first, spec.frequency.year_span)
+    offsets = baseline.offsets(sample.first, periods)
+    data, warnings = sample.values - offsets, []
+    lags = _lags(spec, data)
+    if spec.estimator == "ols":
+        var = fit_ols(data, lags, spec.names)
+    else:
+        assert sample.consensus is not None
+        consensus = sample.consensus - offsets
+        var = fit_error_matching(data, consensus, lags, spec.names)
+        warnings = list(_not_orthogonal(data, consensus, lags, spec.names))
+    row = int((run_lengths(data) > lags).argmax())
+    estimates = Estimates(
+        joint=var, start=data[row - lags : row], baseline=baseline, warnings=warnings
+    )
+    return estimates, data[lags:] - lagged(data, lags) @ var.coefficients.T
+
+
+def _seasonal_rule(spec: ModelSpec) -> SeasonalRule:
+    """Only the robust estimator looks for seasons that it was not told of."""
+    seasonal = [each.seasonal for each in spec.series]
+    if spec.estimator != "robust":
+        seasonal = [bool(each) for each in seasonal]
+    return SeasonalRule(seasonal, spec.frequency.cycles, spec.frequency.year_span)
 
 
 def reestimate(spec: ModelSpec, like: Estimates, sample: Array) -> Var:
@@ -105,7 +152,10 @@ def _collinear(data: Array, names: list[str]) -> Iterator[str]:
     roots, vectors = np.linalg.eigh((changes / lengths).T @ (changes / lengths))
     if roots[0] < 1e-10:
         involved = ", ".join(names[i] for i in np.flatnonzero(np.abs(vectors[:, 0]) > 1e-4))
-        yield f"series {involved} are collinear; one of them adds nothing, and can be removed"
+        yield (
+            f"series {involved} are collinear, so one is forecast as a combination of the others; "
+            "if that is not meant, remove one of them"
+        )
 
 
 def _not_orthogonal(data: Array, consensus: Array, lags: int, names: list[str]) -> Iterator[str]:

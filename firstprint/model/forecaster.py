@@ -3,7 +3,6 @@
 from functools import partial
 
 from firstprint.caching import lazy
-from firstprint.forecasting.conditioning import Stack
 from firstprint.forecasting.simulation import replicas
 from firstprint.forecasting.var import Var
 from firstprint.model.estimation import Estimates, reestimate
@@ -13,7 +12,6 @@ from firstprint.model.spec import ModelSpec
 class Forecaster:
     def __init__(self, spec: ModelSpec, estimates: Estimates) -> None:
         self.spec, self.estimates = spec, estimates
-        self._stack: Stack | None = None
 
     @lazy
     def var(self) -> Var:
@@ -24,10 +22,3 @@ class Forecaster:
     def replicas(self) -> list[Var]:
         refit = partial(reestimate, self.spec, self.estimates)
         return replicas(self.estimates.joint, self.estimates.start, refit, self.spec.seed)
-
-    def stack(self, length: int, summed: tuple[int, ...]) -> Stack:
-        """The last one is kept, since an update's news needs it again."""
-        stack = self._stack
-        if stack is None or stack.length != length:
-            stack = self._stack = Stack(self.estimates.joint, length, summed)
-        return stack

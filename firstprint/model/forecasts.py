@@ -1,7 +1,7 @@
 """A model's forecasts at one moment, as arrays with a row for each awaited value."""
 
-import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from firstprint.forecasting.var import Array, Indices
 from firstprint.model.data import ModelData
 from firstprint.model.forecaster import Forecaster
 from firstprint.model.ragged_edge import RaggedEdge
-from firstprint.model.track_record import EXTREME, Score, TrackRecord
+from firstprint.model.track_record import Score, TrackRecord
 from firstprint.model.vintages import Place
 
 
@@ -38,6 +38,9 @@ class Moments:
     def msfe(self) -> Array:
         return self.shock + self.estimation
 
+    def scaled(self, factors: Array) -> "Moments":
+        return Moments(self.mean, self.shock * factors, self.estimation * factors)
+
     def first(self, count: int) -> "Moments":
         return Moments(self.mean[:count], self.shock[:count], self.estimation[:count])
 
@@ -51,6 +54,9 @@ class Figures:
     bands: Array
     level: Array  # on the model's scale, before any exponential
     level_bands: Array
+    # The factors by which the track record has scaled the model's own MSFEs.
+    scale: Array
+    ordinary_scale: Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -62,7 +68,6 @@ class Forecasts:
     ordinary: Posterior
     last_complete: int
     awaited: list[Place]  # by column, then period
-    arrivals: list[Place]  # the posterior's last observations
     records: list[TrackRecord]
 
     @lazy
@@ -75,20 +80,22 @@ class Forecasts:
 
     @lazy
     def figures(self) -> Figures:
-        edge, count = self.edge, len(self.awaited)
-        columns = [place.column for place in self.awaited]
-        level_cells = np.array([edge.level_cell(*place) for place in self.awaited], np.intp)
+        count = len(self.awaited)
+        levels = [self.edge.levels[place] for place in self.awaited]
         # The values, and then their levels.
-        cells = np.concatenate([self.cells, level_cells])
+        cells = np.concatenate([self.cells, np.array([each.cell for each in levels], np.intp)])
         updated, ordinary = Moments.of(self.posterior, cells), Moments.of(self.ordinary, cells)
-        offsets = self._band_offsets(cells, columns * 2, updated, ordinary)
-        level = updated.mean[count:] + [edge.bases[column] for column in columns]
+        calibration = self._calibration(updated, ordinary)
+        offsets = self._band_offsets(cells, updated, calibration)
+        level = updated.mean[count:] + [each.base for each in levels]
         return Figures(
-            updated=updated.first(count),
-            ordinary=ordinary.first(count),
+            updated=updated.scaled(calibration.scale).first(count),
+            ordinary=ordinary.scaled(calibration.ordinary_scale).first(count),
             bands=updated.mean[:count, None, None] + offsets[:count],
             level=level,
             level_bands=level[:, None, None] + offsets[count:],
+            scale=calibration.scale[:count],
+            ordinary_scale=calibration.ordinary_scale[:count],
         )
 
     def mean(self, place: Place) -> float:
@@ -103,11 +110,13 @@ class Forecasts:
             msfe=figures.updated.msfe.item(row),
             ordinary_mean=figures.ordinary.mean.item(row),
             ordinary_msfe=figures.ordinary.msfe.item(row),
+            scale=figures.scale.item(row),
+            ordinary_scale=figures.ordinary_scale.item(row),
             held=tuple(lower <= actual <= upper for lower, upper in figures.bands[row].tolist()),
         )
 
     def _band_offsets(
-        self, cells: Indices, columns: list[int], updated: Moments, ordinary: Moments
+        self, cells: Indices, updated: Moments, calibration: "_RowCalibration"
     ) -> Array:
         """How far each bound lies from the mean."""
         forecaster = self.edge.forecaster
@@ -115,29 +124,37 @@ class Forecasts:
             return np.empty((0, len(LEVELS), 2))
         if forecaster.spec.intervals == "bootstrap":
             quantiles = bootstrap_quantiles(self.posterior, forecaster.replicas, cells, TAILS)
-            offsets: Array = np.sqrt(updated.shock)[:, None] * quantiles
+            offsets: Array = np.sqrt(updated.shock * calibration.scale)[:, None] * quantiles
             return offsets.reshape(len(cells), len(LEVELS), 2)
-        widths = NORMAL
-        if forecaster.spec.intervals == "calibrated":
-            removed = 1.0 - updated.msfe / (ordinary.msfe + 1e-300)
-            widths = self._calibrated_widths(columns, removed)
+        widths = calibration.widths
+        if forecaster.spec.intervals == "analytic":
+            widths = np.sqrt(calibration.scale)[:, None] * NORMAL
         half_widths = np.sqrt(updated.msfe)[:, None] * widths
         return np.stack([-half_widths, half_widths], axis=2)
 
-    def _calibrated_widths(self, columns: list[int], removed: Array) -> Array:
+    def _calibration(self, updated: Moments, ordinary: Moments) -> "_RowCalibration":
         """A forecast that early releases have sharpened as much as they usually do by the end
-        gets the widths of past last forecasts; one that they have not, those of ordinary ones."""
-        calibrations = [record.calibration for record in self.records]
-        last = np.array([each.last_widths for each in calibrations])[columns]
-        ordinary = np.array([each.ordinary_widths for each in calibrations])[columns]
-        usually_removed = np.array([each.usually_removed for each in calibrations])[columns]
-        share = np.clip(removed / usually_removed, 0.0, 1.0)
-        # An extreme release in an open period is news that the volatility has not yet seen.
-        innovations = self.posterior.innovations
-        typical = np.linalg.norm(innovations) / math.sqrt(len(innovations) or 1)
-        turmoil = max(float(typical) / EXTREME, 1.0)
-        widths: Array = (ordinary + share[:, None] * (last - ordinary)) * turmoil
-        return widths
+        is calibrated by past last forecasts; one that they have not, by past ordinary ones."""
+        spec, ones = self.edge.forecaster.spec, np.ones(len(updated.mean))
+        if not spec.is_calibrated or not len(ones):
+            return _RowCalibration(widths=np.outer(ones, NORMAL), scale=ones, ordinary_scale=ones)
+        rows = [self.records[place.column].calibration for place in self.awaited] * 2
+        removed = 1.0 - updated.msfe / (ordinary.msfe + 1e-300)
+        share = np.clip(removed / [row.usually_removed for row in rows], 0.0, 1.0)
+        last = np.array([row.last_widths for row in rows])
+        plain = np.array([row.ordinary_widths for row in rows])
+        widths = plain + share[:, None] * (last - plain)
+        if spec.estimator != "robust":  # the textbook estimators keep their textbook MSFE
+            return _RowCalibration(widths=widths, scale=ones, ordinary_scale=ones)
+        ordinary_scale = np.array([row.ordinary_scale for row in rows])
+        scale = ordinary_scale + share * ([row.last_scale for row in rows] - ordinary_scale)
+        return _RowCalibration(widths=widths, scale=scale, ordinary_scale=ordinary_scale)
+
+
+class _RowCalibration(NamedTuple):
+    widths: Array  # rows by levels, in the model's own standard errors
+    scale: Array
+    ordinary_scale: Array
 
 
 def make_forecasts(
@@ -145,7 +162,7 @@ def make_forecasts(
 ) -> Forecasts:
     """Condition on all that is released, with ``arrivals`` last so that their news can be read."""
     panel = data.panel
-    edge = RaggedEdge(panel, data.consensus, forecaster)
+    edge = RaggedEdge(data, forecaster, arrivals)
     last_complete = panel.last_run(1, edge.anchor, edge.end) or edge.anchor
     awaited = [
         Place(column, period)
@@ -154,13 +171,11 @@ def make_forecasts(
         for period in range(last_complete + 1, newest + data.spec.horizon + 1)
         if data.is_awaited(column, period)
     ]
-    arrivals = [place for place in arrivals if edge.heeds(*place)]
     return Forecasts(
         edge=edge,
-        posterior=edge.condition(arrivals),
-        ordinary=edge.condition(through=last_complete),
+        posterior=edge.condition(),
+        ordinary=edge.condition_through(last_complete),
         last_complete=last_complete,
         awaited=awaited,
-        arrivals=arrivals,
         records=records,
     )

@@ -66,7 +66,7 @@ class Model:
         self.forecasts, self.error = forecasts, None
         if not explained or previous is None:
             return None
-        return explain(previous, forecasts, change, extremes)
+        return explain(self.data, previous, forecasts, change, extremes)
 
     def fail(self, reason: str) -> None:
         """Withdraw the forecasts. The next change to the data brings another attempt."""
@@ -97,7 +97,8 @@ class Model:
         for place in change.arrivals:
             if forecasts is None or place not in forecasts.rows:
                 continue
-            if not math.isnan(actual := self.data.panel.value(*place)):
+            actual = self.data.panel.value(*place)
+            if not math.isnan(actual) and not self.data.panel.starts_anew(*place):
                 score = forecasts.score(place, actual)
                 records[place.column] = records[place.column].adding(score)
                 if score.is_extreme:

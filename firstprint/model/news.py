@@ -1,22 +1,19 @@
 """Why forecasts moved: each new value's surprise and its weight on each forecast."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from firstprint.errors import FitError
-from firstprint.forecasting.conditioning import Posterior
-from firstprint.forecasting.var import Array
-from firstprint.model.data import DataChange
+from firstprint.model.data import DataChange, ModelData
 from firstprint.model.forecasts import Forecasts
 from firstprint.model.ragged_edge import RaggedEdge
 from firstprint.model.vintages import Place
 
 
 class Arrival(NamedTuple):
-    """A new value, in transformed units."""
+    """A new value, in transformed units. After a level that never came, it spans the gap."""
 
     place: Place
     actual: float
@@ -42,22 +39,31 @@ class Explanation:
 
 
 def explain(
-    previous: Forecasts, current: Forecasts, change: DataChange, extremes: set[Place]
+    data: ModelData,
+    previous: Forecasts,
+    current: Forecasts,
+    change: DataChange,
+    extremes: set[Place],
 ) -> Explanation:
     """Revisions come first, then new values under the earlier estimates, then the refit."""
     edge, posterior, earlier = current.edge, current.posterior, previous.edge
     # A longer stack can reach a consensus that was sent long before.
     revised = change.revised or (edge.heeds_consensus and edge.end != earlier.end)
     refitted = earlier.forecaster is not edge.forecaster or edge.anchor != earlier.anchor
-    places = current.arrivals
     if refitted:
         try:
-            edge = RaggedEdge(edge.panel, edge.consensus, earlier.forecaster, before=earlier.anchor)
-            places = [place for place in change.arrivals if edge.heeds(*place)]
-            posterior = edge.condition(places)
+            edge = RaggedEdge(data, earlier.forecaster, change.arrivals, before=earlier.anchor)
+            posterior = edge.condition()
         except FitError:  # the earlier estimates cannot reach this far: it is all the refit
-            edge, places, revised = current.edge, [], False
-    actuals, surprises, weights = _weigh(edge, posterior, places)
+            return Explanation(arrivals=[], moves=_refits_alone(previous, current))
+    places = edge.arrivals
+    actuals = posterior.values[len(posterior.values) - len(places) :].tolist()
+    if not places:
+        surprises, weights = np.empty(0), np.empty((len(posterior.mean), 0))
+    elif posterior.damped or previous.posterior.damped:
+        surprises, weights = posterior.damped_news(len(places))
+    else:
+        surprises, weights = posterior.news(len(places))
 
     moves = {}
     for place in current.awaited:
@@ -80,33 +86,6 @@ def explain(
     return Explanation(arrivals, moves)
 
 
-def _weigh(
-    edge: RaggedEdge, posterior: Posterior, arrivals: list[Place]
-) -> tuple[list[float], Array, Array]:
-    """The arrivals' values and surprises, and each cell's weights on them, in transformed units.
-
-    ``arrivals`` are sorted, and are the posterior's last observations. It knows a differenced
-    series by its levels; here each is restated as the change from the level before it, which
-    spans the gap where a level never came.
-    """
-    if not arrivals:
-        return [], np.empty(0), np.empty((len(posterior.mean), 0))
-    panel = edge.panel
-    surprises, weights = posterior.news(len(arrivals))
-    actuals = [
-        panel.level(c, period) if c < panel.size else edge.consensus.value(c - panel.size, period)
-        for c, period in arrivals
-    ]
-    for index, (column, period) in reversed(list(enumerate(arrivals))):
-        if column >= panel.size or not panel.differenced[column]:
-            continue
-        earlier = period - 1
-        while earlier > edge.anchor and math.isnan(panel.level(column, earlier)):
-            earlier -= 1
-        actuals[index] -= (
-            panel.level(column, earlier) if earlier > edge.anchor else edge.bases[column]
-        )
-        if index and arrivals[index - 1] == (column, earlier):
-            surprises[index] -= surprises[index - 1]
-            weights[:, index - 1] += weights[:, index]
-    return actuals, surprises, weights
+def _refits_alone(previous: Forecasts, current: Forecasts) -> dict[Place, Move]:
+    totals = {p: current.mean(p) - previous.mean(p) for p in current.awaited if p in previous.rows}
+    return {p: Move(total, revisions=0.0, weights=[], refit=total) for p, total in totals.items()}

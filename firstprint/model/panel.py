@@ -65,6 +65,13 @@ class Panel:
         """Whether the series was redefined between two periods."""
         return any(earlier < period <= later for period in self.breaks[column])
 
+    def starts_anew(self, column: int, period: int) -> bool:
+        """Whether a series has no earlier level since its last break."""
+        start = max((each for each in self.breaks[column] if each <= period), default=None)
+        return start is not None and all(
+            math.isnan(self.level(column, earlier)) for earlier in range(start, period)
+        )
+
     def period(self, period: int) -> Array:
         """Every series' value."""
         row = period - self.origin

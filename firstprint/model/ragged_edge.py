@@ -2,16 +2,25 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from firstprint import limits
-from firstprint.forecasting.conditioning import Posterior, condition
+from firstprint.forecasting.conditioning import Posterior, Stack, condition
 from firstprint.forecasting.var import Array
-from firstprint.model.consensus import Consensus
+from firstprint.model.data import ModelData
 from firstprint.model.forecaster import Forecaster
 from firstprint.model.panel import Panel
 from firstprint.model.vintages import Place
+
+
+class Level(NamedTuple):
+    """A level is its ``base`` plus a cell: the changes since the last level that is known."""
+
+    cell: int
+    base: float
+    informs: bool  # whether its release says anything of that cell; not so across a break
 
 
 class RaggedEdge:
@@ -20,99 +29,150 @@ class RaggedEdge:
     Nothing before that run says more about the future. If the run lies further back than
     ``limits.open_periods``, the edge starts there instead, from carried-forward values whose
     influence has died out by the periods that are forecast.
+
+    ``arrivals`` are the newest values. They are conditioned on last, so that their news shows.
     """
 
     def __init__(
-        self, panel: Panel, consensus: Consensus, forecaster: Forecaster, before: int | None = None
+        self,
+        data: ModelData,
+        forecaster: Forecaster,
+        arrivals: Sequence[Place] = (),
+        before: int | None = None,
     ) -> None:
-        spec, estimates = forecaster.spec, forecaster.estimates
+        panel, spec, estimates = data.panel, data.spec, forecaster.estimates
         frontier, lags = panel.frontier, estimates.joint.lags
         assert frontier is not None, "a fitted model has data"
         assert panel.oldest is not None
         earliest = max(frontier - limits.open_periods(panel.size), panel.oldest + lags)
-        run = panel.last_run(lags, earliest, frontier if before is None else before)
-        self.panel, self.consensus, self.forecaster = panel, consensus, forecaster
+        run = _anchor(panel, lags, earliest, frontier if before is None else before)
+        self.forecaster, self._data, self._width = forecaster, data, estimates.joint.size
         self.anchor = earliest if run is None else run
-        summed = tuple(column for column in range(panel.size) if panel.differenced[column])
         self.end = max(frontier, self.anchor + 1) + spec.horizon
-        self.stack = forecaster.stack(self.end - self.anchor, summed)
-        self._level_offset = list(range(panel.size))
-        for position, column in enumerate(summed, start=estimates.joint.size):
-            self._level_offset[column] = position
-        surveyed = enumerate(estimates.surveyed if spec.use_consensus else (), start=panel.size)
-        self._consensus_offset = {column: offset for offset, column in surveyed}
-        self.heeds_consensus = bool(self._consensus_offset)
-        row = self.anchor - panel.origin
-        if run is None:
-            self.recent = _carried_forward(panel.values, row, lags)
-            levels = _interpolated(panel.levels, row)
-        else:
-            self.recent = panel.values[row + 1 - lags : row + 1].copy()
-            levels = panel.levels[row].tolist()
-        for step, period in enumerate(range(self.anchor + 1 - lags, self.anchor + 1)):
-            if period in estimates.outliers:
-                self.recent[step] -= estimates.outliers[period]
-        if estimates.surveyed:
-            self.recent = np.hstack([self.recent, np.zeros((lags, len(estimates.surveyed)))])
-        # A column's level is its base plus its level cell.
-        self.bases = [x if d else 0.0 for x, d in zip(levels, panel.differenced, strict=True)]
+        self._periods = range(self.anchor + 1, self.end + 1)
+        self._sums: list[list[int]] = []
+        new = set(arrivals)
+        self.levels = {
+            Place(column, period): self._level(Place(column, period), new)
+            for period in self._periods
+            for column in range(panel.size)
+        }
+        baseline = estimates.baseline.offsets(self.anchor + 1, len(self._periods))
+        self.stack = Stack(
+            estimates.joint,
+            length=len(self._periods),
+            sums=self._sums,
+            baseline=np.hstack([baseline, baseline[:, estimates.surveyed]]),
+        )
+        self._recent = self._lags()
+        self._surveyed = estimates.surveyed if spec.use_consensus else []
+        self.heeds_consensus = bool(self._surveyed)
+        self._observations = self._released()
+        self.arrivals = [place for place in arrivals if place in self._observations]
 
     def cell(self, column: int, period: int) -> int:
-        return (period - self.anchor - 1) * self.stack.width + column
+        return (period - self.anchor - 1) * self._width + column
 
-    def level_cell(self, column: int, period: int) -> int:
-        return (period - self.anchor - 1) * self.stack.width + self._level_offset[column]
+    def condition(self) -> Posterior:
+        """On all that is released."""
+        new = set(self.arrivals)
+        return self._condition([p for p in self._observations if p not in new] + self.arrivals)
 
-    def heeds(self, column: int, period: int) -> bool:
-        """Whether the value in this place is one that the edge conditions on."""
-        if not self.anchor < period <= self.end:
-            return False
-        series = column - self.panel.size
-        return series < 0 or (
-            series in self._consensus_offset
-            and not math.isnan(self.consensus.value(series, period))
+    def condition_through(self, period: int) -> Posterior:
+        """On the series' own values up to a period."""
+        size = self._data.size
+        return self._condition(
+            [p for p in self._observations if p.column < size and p.period <= period]
         )
 
-    def condition(self, last: Sequence[Place] = (), *, through: int | None = None) -> Posterior:
-        """Condition on all that is released, with the places in ``last`` put last.
+    def _condition(self, places: list[Place]) -> Posterior:
+        return condition(
+            self.stack,
+            self._recent,
+            observed=[self._observations[place][0] for place in places],
+            values=[self._observations[place][1] for place in places],
+            tolerance=self.forecaster.estimates.tolerance,
+        )
 
-        With ``through``, condition only on the series' own values up to that period.
-        """
-        panel, first = self.panel, self.anchor + 1
-        stop = (self.end if through is None else through) + 1
-        rows = panel.levels[first - panel.origin : stop - panel.origin].tolist()
-        released = {
-            step * self.stack.width + offset: level - base
-            for step, row in enumerate(rows)
-            for offset, base, level in zip(self._level_offset, self.bases, row, strict=True)
-            if not math.isnan(level)
-        }
-        for column, offset in self._consensus_offset.items() if through is None else ():
-            for step in range(self.stack.length):
-                if not math.isnan(value := self.consensus.value(column, first + step)):
-                    released[step * self.stack.width + offset] = value
-        for column, period in last:
-            if column < panel.size:
-                cell = self.level_cell(column, period)
-            else:
-                cell = self.cell(self._consensus_offset[column - panel.size], period)
-            released[cell] = released.pop(cell)
-        return condition(self.stack, self.recent, list(released), list(released.values()))
+    def _released(self) -> dict[Place, tuple[int, float]]:
+        """The cell and the value of each release that says something."""
+        data, found = self._data, {}
+        for place, level in self.levels.items():
+            if level.informs and not math.isnan(value := data.panel.level(*place)):
+                found[place] = level.cell, value - level.base
+        for position, column in enumerate(self._surveyed, start=data.size):
+            for period in self._periods:
+                value = data.consensus.value(column, period)
+                if self.levels[Place(column, period)].informs and not math.isnan(value):
+                    found[Place(data.size + column, period)] = self.cell(position, period), value
+        return found
+
+    def _level(self, place: Place, arrivals: set[Place]) -> Level:
+        panel, (column, period) = self._data.panel, place
+        span = panel.spans[column]
+        if not span:
+            return Level(self.cell(*place), 0.0, informs=not panel.starts_anew(column, period))
+        is_old = place not in arrivals and not math.isnan(panel.level(*place))
+
+        def is_bridged(earlier: int) -> bool:
+            """A level that came late must not be part of what was known before it."""
+            if is_old and Place(column, earlier) in arrivals:
+                return not panel.has_break(column, earlier - span, earlier)
+            return math.isnan(panel.level(column, earlier))
+
+        earlier = period - span
+        while earlier > self.anchor and is_bridged(earlier):
+            earlier -= span
+        cell, base = self.cell(*place), panel.level(column, earlier)
+        if earlier < period - span:
+            cell = len(self._periods) * self._width + len(self._sums)
+            self._sums.append([self.cell(column, p) for p in range(period, earlier, -span)])
+        # Only an edge that starts from guesses lacks a base. A year's change from one is no news.
+        informs = not panel.has_break(column, earlier, period) and not (
+            span > 1 and math.isnan(base)
+        )
+        return Level(cell, _interpolated(panel, column, earlier), informs)
+
+    def _lags(self) -> Array:
+        """The VAR's values up to the anchor: less the baseline, and with outliers drawn in."""
+        panel, estimates = self._data.panel, self.forecaster.estimates
+        lags = estimates.joint.lags
+        first = self.anchor + 1 - lags
+        recent = np.array([panel.period(period) for period in range(first, first + lags)])
+        recent -= estimates.baseline.offsets(first, lags)
+        for step, column in np.argwhere(np.isnan(recent)).tolist():
+            source = _nearest_earlier(panel, column, first + step)
+            offset = estimates.baseline.offsets(source, 1)[0, column]
+            recent[step, column] = panel.value(column, source) - offset
+        for step in range(lags):
+            recent[step] -= estimates.outliers.get(first + step, 0.0)
+        return np.hstack([recent, np.zeros((lags, len(estimates.surveyed)))])
 
 
-def _carried_forward(values: Array, row: int, lags: int) -> Array:
-    """The ``lags`` rows up to ``row``, each gap filled with the nearest earlier value."""
-    recent = values[row + 1 - lags : row + 1].copy()
-    for step, column in np.argwhere(np.isnan(recent)):
-        present = np.flatnonzero(~np.isnan(values[:, column]))
-        earlier = np.searchsorted(present, row + 1 - lags + step) - 1
-        recent[step, column] = values[present[max(earlier, 0)], column]
-    return recent
+def _anchor(panel: Panel, lags: int, earliest: int, latest: int) -> int | None:
+    """The last run's end. If possible, one with all the levels that yearly changes start from."""
+    last = run = panel.last_run(lags, earliest, latest)
+    while run is not None:
+        gaps = [
+            period
+            for column, span in enumerate(panel.spans)
+            for period in range(run + 1 - span, run)
+            if math.isnan(panel.level(column, period))
+        ]
+        if not gaps:
+            return run
+        run = panel.last_run(lags, earliest, min(gaps) - 1)
+    return last
 
 
-def _interpolated(levels: Array, row: int) -> list[float]:
-    result: list[float] = levels[row].tolist()
-    for column in np.flatnonzero(np.isnan(levels[row])):
-        present = np.flatnonzero(~np.isnan(levels[:, column]))
-        result[column] = float(np.interp(row, present, levels[present, column]))
-    return result
+def _nearest_earlier(panel: Panel, column: int, period: int) -> int:
+    """The period of the series' last value before this one, or else of its first."""
+    present = panel.origin + np.flatnonzero(~np.isnan(panel.values[:, column]))
+    return int(present[max(int(np.searchsorted(present, period)) - 1, 0)])
+
+
+def _interpolated(panel: Panel, column: int, period: int) -> float:
+    if not math.isnan(level := panel.level(column, period)):
+        return level
+    present = np.flatnonzero(~np.isnan(panel.levels[:, column]))
+    return float(np.interp(period - panel.origin, present, panel.levels[present, column]))

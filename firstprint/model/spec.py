@@ -50,5 +50,10 @@ class ModelSpec(Struct, frozen=True):
         """Whether the estimates depend on consensus figures."""
         return self.use_consensus or self.estimator == "error-matching"
 
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether the bands or the MSFE depend on the track record."""
+        return self.intervals == "calibrated" or self.estimator == "robust"
+
     def with_lags(self, lags: int) -> "ModelSpec":
         return replace(self, lags=lags)

@@ -9,7 +9,13 @@ import numpy as np
 from msgspec import Struct
 
 from firstprint.caching import lazy
-from firstprint.forecasting.calibration import LEVELS, aims, calibrated_widths, relevance
+from firstprint.forecasting.calibration import (
+    LEVELS,
+    aims,
+    calibrated_widths,
+    msfe_scale,
+    relevance,
+)
 from firstprint.forecasting.var import Array
 
 PERIODS = 96
@@ -28,6 +34,9 @@ class Score(Struct, frozen=True, array_like=True, gc=False):
     ordinary_msfe: float
     held: tuple[bool, ...]
     real_time: bool = True
+    # The factors by which the MSFEs were the model's own.
+    scale: float = 1.0
+    ordinary_scale: float = 1.0
 
     @property
     def sigmas(self) -> float:
@@ -39,10 +48,12 @@ class Score(Struct, frozen=True, array_like=True, gc=False):
 
 
 class Calibration(NamedTuple):
-    """Half-widths are in standard errors, one for each level."""
+    """Half-widths are in the model's own standard errors, one for each level."""
 
     last_widths: Array  # of the last forecast before a release
     ordinary_widths: Array
+    last_scale: float  # what would have made the model's own MSFE honest
+    ordinary_scale: float
     usually_removed: float  # the share of the ordinary MSFE that early releases remove by then
 
 
@@ -79,14 +90,17 @@ class TrackRecord:
         coverage = aims(held.T, weights)
         errors = np.array([score.actual - score.mean for score in scores])
         ordinary_errors = np.array([score.actual - score.ordinary_mean for score in scores])
-        msfe = np.maximum([score.msfe for score in scores], 1e-300)
-        ordinary_msfe = np.maximum([score.ordinary_msfe for score in scores], 1e-300)
+        msfe = np.maximum([score.msfe / score.scale for score in scores], 1e-300)
+        ordinary_msfe = np.maximum(
+            [each.ordinary_msfe / each.ordinary_scale for each in scores], 1e-300
+        )
         remaining = np.minimum(msfe / ordinary_msfe, 1.0).sum() / max(len(scores), 1)
+        errors, ordinary_errors = errors / np.sqrt(msfe), ordinary_errors / np.sqrt(ordinary_msfe)
         return Calibration(
-            last_widths=calibrated_widths(errors / np.sqrt(msfe), weights, coverage),
-            ordinary_widths=calibrated_widths(
-                ordinary_errors / np.sqrt(ordinary_msfe), weights, coverage
-            ),
+            last_widths=calibrated_widths(errors, weights, coverage),
+            ordinary_widths=calibrated_widths(ordinary_errors, weights, coverage),
+            last_scale=msfe_scale(errors, weights),
+            ordinary_scale=msfe_scale(ordinary_errors, weights),
             usually_removed=max(1.0 - float(remaining), 0.01),
         )
 

@@ -1,12 +1,16 @@
 """A track record from values whose release times are unknown."""
 
+from collections import defaultdict
+from datetime import UTC, datetime, time
+from statistics import median_low
+
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from firstprint.errors import FitError
 from firstprint.forecasting.calibration import NORMAL
-from firstprint.forecasting.var import Array, lagged
-from firstprint.model.data import Sample
+from firstprint.forecasting.var import lagged
+from firstprint.model.data import ModelData, Sample
 from firstprint.model.estimation import Estimates, estimate
 from firstprint.model.spec import ModelSpec
 from firstprint.model.track_record import Score, TrackRecord
@@ -14,15 +18,16 @@ from firstprint.model.track_record import Score, TrackRecord
 _BLOCK = 8  # periods between refits
 
 
-def score_undated(spec: ModelSpec, sample: Sample, periods: int) -> list[TrackRecord]:
-    """Score the last ``periods`` rows as if the series had come out in the model's order.
+def score_undated(data: ModelData, periods: int) -> list[TrackRecord]:
+    """Score the sample's last ``periods`` as if the series had come out in their usual order.
 
     Each block of periods is forecast with estimates from before it. Only periods whose values
     and lags are all present are scored.
     """
-    data, consensus, first = sample
+    spec, sample, stages = data.spec, data.sample(), _stages(data)
+    length = len(sample.values)
     records = [TrackRecord([]) for _ in spec.series]
-    cuts = range(len(data), max(len(data) - periods, len(data) // 2) - 1, -_BLOCK)[::-1]
+    cuts = range(length, max(length - periods, length // 2) - 1, -_BLOCK)[::-1]
     fits: list[Estimates | None] = []
     for cut in cuts if len(cuts) > 1 else ():
         try:
@@ -32,60 +37,92 @@ def score_undated(spec: ModelSpec, sample: Sample, periods: int) -> list[TrackRe
     for cut, fit, following in zip(cuts, fits, fits[1:], strict=False):
         if fit is None or following is None or cut < fit.joint.lags:
             continue
-        rows = slice(cut - fit.joint.lags, cut + _BLOCK)
-        clean = data[rows].copy()
-        for row, period in enumerate(range(first + rows.start, first + rows.stop)):
-            clean[row] -= following.outliers.get(period, 0.0)
-        values = data[cut : rows.stop]
-        if consensus is not None:
-            values = np.hstack([values, consensus[cut : rows.stop, fit.surveyed]])
-        for column, scores in enumerate(_score(spec, fit, clean, values, first + cut, records)):
+        block = sample.rows(cut - fit.joint.lags, cut + _BLOCK)
+        for column, scores in _score(spec, fit, following, block, stages, records).items():
             records[column] = TrackRecord.of(records[column].scores + scores)
     return records
+
+
+def _stages(data: ModelData) -> list[list[int]]:
+    """Columns in their order of release; those that are due together share a stage.
+
+    As in the backtest, series without a calendar come first, in the model's order.
+    """
+    newest, frequency = data.panel.frontier or 0, data.spec.frequency
+    nearby = range(newest - 2 * _BLOCK, newest + _BLOCK)
+    unscheduled, by_delay = [], defaultdict(list)
+    for column, schedule in enumerate(data.schedules):
+        delays = [
+            due_at - datetime.combine(frequency.last_day(period), time(), UTC)
+            for period in nearby
+            if (due_at := schedule.due_at(period))
+        ]
+        if delays:
+            by_delay[median_low(delays)].append(column)
+        else:
+            unscheduled.append([column])
+    return unscheduled + [by_delay[delay] for delay in sorted(by_delay)]
 
 
 def _score(
     spec: ModelSpec,
     fit: Estimates,
-    clean: Array,
-    values: Array,
-    first: int,
+    following: Estimates,
+    block: Sample,
+    stages: list[list[int]],
     records: list[TrackRecord],
-) -> list[list[Score]]:
-    size, var = len(spec.series), fit.joint
-    design = lagged(np.hstack([clean, np.zeros((len(clean), len(fit.surveyed)))]), var.lags)
-    # The order of release: each consensus comes just before its series.
-    early = {s: [size + k] for k, s in enumerate(fit.surveyed) if spec.use_consensus}
-    order = [index for column in range(size) for index in (*early.get(column, ()), column)]
-    usable = np.flatnonzero(~np.isnan(np.hstack([design, values[:, order]])).any(axis=1))
-    design, values = design[usable], values[usable]
-    ordinary = design @ var.coefficients.T
+) -> dict[int, list[Score]]:
+    """``block`` starts with the lags of its first period. ``following`` knows its outliers."""
+    size, var, lags = len(spec.series), fit.joint, fit.joint.lags
+    baseline = fit.baseline.offsets(block.first, len(block.values))
+    clean = np.hstack([block.values - baseline, np.zeros((len(baseline), len(fit.surveyed)))])
+    for row in range(len(clean)):
+        clean[row, :size] -= following.outliers.get(block.first + row, 0.0)
+    values = block.values
+    if block.consensus is not None:
+        values = np.hstack([values, block.consensus[:, fit.surveyed]])
+    baseline = np.hstack([baseline, baseline[:, fit.surveyed]])
+    ordinary = lagged(clean, lags) @ var.coefficients.T + baseline[lags:]
+
+    # Each consensus comes just before its series. ``known`` counts what is out before a series.
+    early = {s: size + k for k, s in enumerate(fit.surveyed) if spec.use_consensus}
+    order, known = list[int](), dict[int, int]()
+    for stage in stages:
+        order += [early[column] for column in stage if column in early]
+        known |= dict.fromkeys(stage, len(order))
+        order += stage
+    usable = np.flatnonzero(~np.isnan(values[lags:] - ordinary)[:, order].any(axis=1))
+    values, ordinary, design = (
+        values[lags:][usable],
+        ordinary[usable],
+        var.regressors(clean)[usable],
+    )
     leverage = np.vecdot(design @ var.regressor_inverse, design)
     # In release order, the Cholesky factor whitens each innovation by those before it.
     root = np.linalg.cholesky(var.covariance[np.ix_(order, order)])
     whitened = solve_triangular(root, (values - ordinary)[:, order].T, lower=True)
-    earlier = (np.cumsum(whitened**2, axis=0) - whitened**2) / var.freedom
-    result = []
-    for column, record in enumerate(records):
-        at = order.index(column)
-        errors = whitened[at] * root[at, at]
-        msfe = root[at, at] ** 2 * (1 + leverage + earlier[at])
-        widths = record.calibration.last_widths if spec.intervals == "calibrated" else NORMAL
-        held = map(tuple, (np.abs(errors)[:, None] <= np.sqrt(msfe)[:, None] * widths).tolist())
+
+    result = {}
+    for column, count in known.items():
+        loadings = root[order.index(column)]
+        means = ordinary[:, column] + loadings[:count] @ whitened[:count]
+        estimation = leverage + (whitened[:count] ** 2).sum(axis=0) / var.freedom
+        msfe = (loadings[count:] ** 2).sum() * (1 + estimation)
         ordinary_msfe = var.covariance[column, column] * (1 + leverage)
-        result.append(
-            [
-                Score(
-                    period=first + usable.item(row),
-                    actual=values.item(row, column),
-                    mean=values.item(row, column) - errors.item(row),
-                    msfe=msfe.item(row),
-                    ordinary_mean=ordinary.item(row, column),
-                    ordinary_msfe=ordinary_msfe.item(row),
-                    held=inside,
-                    real_time=False,
-                )
-                for row, inside in enumerate(held)
-            ]
-        )
+        calibrated = spec.intervals == "calibrated"
+        widths = records[column].calibration.last_widths if calibrated else NORMAL
+        held = np.abs(values[:, column] - means)[:, None] <= np.sqrt(msfe)[:, None] * widths
+        result[column] = [
+            Score(
+                period=block.first + lags + usable.item(row),
+                actual=values.item(row, column),
+                mean=means.item(row),
+                msfe=msfe.item(row),
+                ordinary_mean=ordinary.item(row, column),
+                ordinary_msfe=ordinary_msfe.item(row),
+                held=tuple(held[row].tolist()),
+                real_time=False,
+            )
+            for row in range(len(usable))
+        ]
     return result

@@ -9,6 +9,8 @@ from msgspec import Struct
 
 from firstprint.calendars.schedule import Amendments
 from firstprint.errors import FitError
+from firstprint.forecasting.baseline import Baseline
+from firstprint.forecasting.extremes import Tolerance
 from firstprint.forecasting.var import Var
 from firstprint.model.estimation import Estimates
 from firstprint.model.model import Model
@@ -18,7 +20,7 @@ from firstprint.model.vintages import Place, Vintage
 from firstprint.state.log import Position
 
 # Raise this when the fields below or the forecasts change. Snapshots are then rebuilt from the log.
-_METHOD = 2
+_METHOD = 3
 _BLOCK = 16  # periods in one field of vintages
 
 _encode = msgspec.json.encode
@@ -41,7 +43,10 @@ class _Estimates(Struct):
     observations: int
     freedom: float
     noise: list[list[float]] | None
+    centre: list[float]
     start: list[list[float]]
+    baseline: Baseline
+    tolerance: Tolerance | None
     surveyed: list[int]
     outliers: dict[int, list[float]]
     warnings: list[str]
@@ -62,7 +67,7 @@ def head_field(model: Model, fingerprint: str, position: Position) -> dict[str, 
         position=position,
         seq=model.seq,
         error=model.error,
-        arrivals=model.forecasts.arrivals if model.forecasts else [],
+        arrivals=model.forecasts.edge.arrivals if model.forecasts else [],
     )
     return {"head": _encode(head)}
 
@@ -99,7 +104,10 @@ def estimates_field(estimates: Estimates | None) -> dict[str, bytes]:
         observations=var.observations,
         freedom=var.freedom,
         noise=None if var.noise is None else var.noise.tolist(),
+        centre=var.centre.tolist(),
         start=estimates.start.tolist(),
+        baseline=estimates.baseline,
+        tolerance=estimates.tolerance,
         surveyed=estimates.surveyed,
         outliers=estimates.outliers,
         warnings=estimates.warnings,
@@ -169,10 +177,13 @@ def _estimates(stored: _Estimates) -> Estimates:
         observations=stored.observations,
         freedom=stored.freedom,
         noise=None if stored.noise is None else np.array(stored.noise),
+        centre=np.array(stored.centre),
     )
     return Estimates(
         joint=var,
         start=np.array(stored.start),
+        baseline=stored.baseline,
+        tolerance=stored.tolerance,
         surveyed=stored.surveyed,
         outliers=stored.outliers,
         warnings=stored.warnings,

@@ -99,14 +99,14 @@ def test_collinear_and_constant_forecasts_are_found():
 
 
 def forecast(var, data):
-    return condition(Stack(var, 3, (1,)), data[-2:], [0, 4, 7], [0.4, -1.0, 2.0])
+    return condition(Stack(var, 3, [[1, 4], [1, 4, 7]]), data[-2:], [0, 3, 9], [0.4, -1.0, 2.0])
 
 
-@pytest.mark.parametrize("cell", [2, 6, 11])
+@pytest.mark.parametrize("cell", [2, 5, 10])
 def test_gradients_match_finite_differences(cell):
 
     data, rng = simulate(1, lags=2), np.random.default_rng(cell)
-    var = fit_ols(data, 2, "abc")
+    var = replace(fit_ols(data, 2, "abc"), centre=np.zeros(3))
     by_coefficient, by_covariance = gradients(forecast(var, data), cell)
     step, square = rng.normal(size=var.coefficients.shape) * 1e-6, rng.normal(size=(3, 3)) * 1e-6
     square += square.T
@@ -126,13 +126,13 @@ def test_influence_is_the_effect_of_leaving_a_period_out():
     data = simulate(2, periods=1500, lags=2)
     var, design = fit_ols(data, 2, "abc"), lagged(data, 2)
     errors = data[2:] - design @ var.coefficients.T
-    effects = Influence(var, design, errors, errors).on(forecast(var, data), 6)
+    effects = Influence(var, var.regressors(data), errors, errors).on(forecast(var, data), 5)
     moves = []
     for row in range(40):
         x, y = np.delete(design, row, 0), np.delete(data[2:], row, 0)
         slopes = np.linalg.lstsq(x, y)[0]
         without = replace(var, coefficients=slopes.T, covariance=np.cov((y - x @ slopes).T))
-        moves.append(forecast(var, data).mean[6] - forecast(without, data).mean[6])
+        moves.append(forecast(var, data).mean[5] - forecast(without, data).mean[5])
     assert effects[:40] == pytest.approx(moves, abs=0.05 * np.abs(moves).max())
 
 

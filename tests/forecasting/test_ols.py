@@ -21,7 +21,7 @@ def test_equals_statsmodels(lags):
     np.testing.assert_allclose(var.path(data, 6), reference.forecast(data[-lags:], 6), rtol=1e-8)
     mse = np.diagonal(reference.mse(6), axis1=1, axis2=2)
     np.testing.assert_allclose(Stack(var, 6).variance, mse.ravel(), rtol=1e-8)
-    errors = np.sqrt(np.outer(np.diag(var.regressor_inverse), np.diag(var.covariance)))
+    errors = np.sqrt(np.outer(np.diag(var.uncentred_inverse), np.diag(var.covariance)))
     np.testing.assert_allclose(errors, reference.stderr, rtol=1e-6)
     assert var.spectral_radius == pytest.approx(1 / np.abs(reference.roots).min())
 

@@ -105,14 +105,15 @@ def test_any_edge_equals_the_delta_method_by_finite_differences(seed):
     var = fit_ols(data, 2, "abc")
     if seed % 2:
         var = replace(var, noise=np.cov(rng.normal(size=(3, 9))))
-    length, width = 7, 4  # b is summed, and observed through its level
+    length = 7
+    sums = [range(1, 3 * t + 2, 3) for t in range(length)]  # b is observed through its level
     pattern = rng.random((5, 3)) < 0.4
     pattern[rng.integers(5), 0], pattern[:, 2] = True, pattern[:, 2] & ~pattern[:, :2].all(axis=1)
-    observed = np.array([t * width + (0, 3, 2)[i] for t, i in np.argwhere(pattern)])
+    observed = np.array([3 * length + t if i == 1 else 3 * t + i for t, i in np.argwhere(pattern)])
     values = 2 * rng.normal(size=len(observed))
 
     def posterior(**changes):
-        return condition(Stack(replace(var, **changes), length, (1,)), data[-2:], observed, values)
+        return condition(Stack(replace(var, **changes), length, sums), data[-2:], observed, values)
 
     def gradient(name, symmetric):
         base = getattr(var, name)
@@ -125,11 +126,11 @@ def test_any_edge_equals_the_delta_method_by_finite_differences(seed):
 
     slopes, weights = gradient("coefficients", False), gradient("covariance", True)
     noise = var.covariance if var.noise is None else var.noise
-    expected = np.diag(slopes @ np.kron(noise, var.regressor_inverse) @ slopes.T).copy()
+    expected = np.diag(slopes @ np.kron(noise, var.uncentred_inverse) @ slopes.T).copy()
     wishart = 2 * np.kron(var.covariance, var.covariance) / var.freedom
     expected += np.diag(weights @ wishart @ weights.T)
     expected *= var.freedom / (var.freedom - (pattern.sum(axis=1) % 3).max())
-    found = estimation_msfe(posterior(), np.arange(length * width))
+    found = estimation_msfe(posterior(), np.arange(length * 4))
     assert found == pytest.approx(expected, rel=1e-6, abs=1e-9)
 
 

@@ -42,9 +42,8 @@ def assert_matches_kalman(model, published, transforms, found=None, tolerance=1e
         level = mean[row, len(transforms) + column]
         level = np.exp(level / 100) if "log" in transforms[column] else level
         assert forecast.level.median == pytest.approx(level, rel=tolerance)
-        level_variance = model.forecasts.posterior.variance[
-            model.forecasts.edge.level_cell(column, model.spec.frequency.parse(period))
-        ]
+        cell = model.forecasts.edge.levels[column, model.spec.frequency.parse(period)].cell
+        level_variance = model.forecasts.posterior.variance[cell]
         assert level_variance == pytest.approx(variance[row, len(transforms) + column], rel=1e-7)
 
 

@@ -106,13 +106,15 @@ def _influence(spec: ModelSpec, sample: Sample, estimates: Estimates) -> Influen
     """Exact for least squares and error-matching. The robust estimator is taken as a ridge
     regression whose outliers are capped."""
     var, surveyed, clean = estimates.joint, estimates.surveyed, sample.values.copy()
+    baseline = estimates.baseline.offsets(sample.first, len(clean))
+    clean -= baseline
     for period, outlier in estimates.outliers.items():
         clean[period - sample.first] -= outlier
-    lags, values = var.lags, sample.values
-    design = lagged(np.hstack([clean, np.zeros((len(clean), len(surveyed)))]), lags)
+    lags, values = var.lags, sample.values - baseline
+    clean = np.hstack([clean, np.zeros((len(clean), len(surveyed)))])
     if sample.consensus is not None:
-        values = np.hstack([values, sample.consensus[:, surveyed]])
-    innovations = values[lags:] - design @ var.coefficients.T
+        values = np.hstack([values, (sample.consensus - baseline)[:, surveyed]])
+    innovations = values[lags:] - lagged(clean, lags) @ var.coefficients.T
     if spec.estimator == "robust":
         cap = _ROBUST_CAP * np.sqrt(var.covariance.diagonal())
         innovations = innovations.clip(-cap, cap)
@@ -124,4 +126,4 @@ def _influence(spec: ModelSpec, sample: Sample, estimates: Estimates) -> Influen
         own = own - np.nan_to_num(sample.values - sample.consensus)[lags:]
     # A consensus's equation has its series' slopes.
     errors = np.hstack([own, own[:, surveyed]])
-    return Influence(var, *map(np.nan_to_num, (design, errors, innovations)))
+    return Influence(var, *map(np.nan_to_num, (var.regressors(clean), errors, innovations)))

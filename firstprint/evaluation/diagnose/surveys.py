@@ -107,7 +107,7 @@ def _coefficients(plain: Var, matched: Var, column: int, names: list[str]) -> It
     assert matched.noise is not None
     lagged = (f"{name} lag {lag + 1}" for lag in range(plain.lags) for name in names)
     for index, regressor in enumerate(["intercept", *lagged]):
-        spread = plain.regressor_inverse.item(index, index)
+        spread = plain.uncentred_inverse.item(index, index)
         yield Coefficient(
             regressor=regressor,
             least_squares=plain.coefficients.item(column, index),

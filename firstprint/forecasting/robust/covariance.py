@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from firstprint.caching import lazy
-from firstprint.forecasting.scales import predicted_volatility, surrounding_volatility
+from firstprint.forecasting.scales import Traits, predicted_volatility, surrounding_volatility
 from firstprint.forecasting.var import Array
 
 _TAIL = 6.0  # degrees of freedom of the Student weights on periods
 _CELL_CAP = 5.0
+_UNRELATED_PERIODS = 8.0  # a new pair starts as though it had been unrelated for this long
 _HALF_LIVES = np.array([np.inf, 120.0, 48.0, 20.0])
 # The weight of the identity matrix in the correlations.
 _SHRINKAGE = np.array([0.0003, 0.002, 0.006, 0.02, 0.05, 0.1, 0.2, 0.35, 0.55, 0.8, 1.0])
@@ -19,13 +20,14 @@ _VALIDATION_PERIODS, _VALIDATION_BLOCKS, _LEAST_TRAINING = 144, 18, 4
 @dataclass(frozen=True)
 class Dispersion:
     residuals: Array
+    traits: Traits
     correlation: Array
     periods: float  # the effective number behind the correlations
     kept: float  # the share of the sample correlations that shrinkage left
 
     @lazy
     def volatility(self) -> Array:
-        result: Array = predicted_volatility(self.residuals)[-1]
+        result: Array = predicted_volatility(self.residuals, self.traits)[-1]
         return result
 
     @property
@@ -33,7 +35,7 @@ class Dispersion:
         return self.correlation * np.outer(self.volatility, self.volatility)
 
 
-def dispersion(residuals: Array, free: float = 1.0) -> Dispersion:
+def dispersion(residuals: Array, traits: Traits, free: float = 1.0) -> Dispersion:
     """Volatilities and correlations about a mean of zero. NaN is missing.
 
     Each pair of memory and shrinkage is weighted by the likelihood that it gave to later periods
@@ -41,14 +43,14 @@ def dispersion(residuals: Array, free: float = 1.0) -> Dispersion:
     """
     periods, size = residuals.shape
     if size == 1:
-        return Dispersion(residuals, np.ones((1, 1)), periods, 1.0)
+        return Dispersion(residuals, traits, correlation=np.ones((1, 1)), periods=periods, kept=1.0)
     present = ~np.isnan(residuals)
-    standard = _standardised(residuals, present)
+    standard = _standardised(residuals, present, traits)
     first = max(periods - _VALIDATION_PERIODS, min(_LEAST_TRAINING, periods - 1))
     origins = np.unique(np.linspace(first, periods, _VALIDATION_BLOCKS + 1).astype(int))
     ages = origins[:, None] - np.arange(periods)
     memory = np.where(ages > 0, 0.5 ** (np.abs(ages) / _HALF_LIVES[:, None, None]), 0.0)
-    correlations = _correlations(standard, present, memory)
+    correlations = _correlations(standard, present * traits.relevance, memory)
     roots, vectors = np.linalg.eigh(correlations)
     roots = np.maximum(roots, 0.0)  # pairwise estimates need not be positive semi-definite
     shrunk = roots[:, None] + _SHRINKAGE[:, None, None] * (1.0 - roots[:, None])
@@ -71,7 +73,11 @@ def dispersion(residuals: Array, free: float = 1.0) -> Dispersion:
     average = ((vectors[:, -1] * spectra[:, None, :]) @ vectors[:, -1].swapaxes(1, 2)).sum(axis=0)
     kept = 1.0 - weights.sum(axis=0) @ _SHRINKAGE
     return Dispersion(
-        residuals, _unit_diagonal(average), float(weights.sum(axis=1) @ effective), float(kept)
+        residuals,
+        traits,
+        correlation=_unit_diagonal(average),
+        periods=float(weights.sum(axis=1) @ effective),
+        kept=float(kept),
     )
 
 
@@ -89,9 +95,9 @@ def _beyond_ledoit_wolf(correlations: Array, periods: Array) -> Array:
     return result
 
 
-def _standardised(residuals: Array, present: Array) -> Array:
+def _standardised(residuals: Array, present: Array, traits: Traits) -> Array:
     """Residuals over their volatility, with wild periods and then wild cells drawn in."""
-    standard = np.where(present, residuals / surrounding_volatility(residuals), 0.0)
+    standard = np.where(present, residuals / surrounding_volatility(residuals, traits), 0.0)
     squares = np.minimum(standard**2, _CELL_CAP**2)
     mean_square = squares.sum(axis=1) / np.maximum(present.sum(axis=1), 1)
     damping = np.sqrt((_TAIL + 1) / (_TAIL + mean_square))
@@ -99,7 +105,7 @@ def _standardised(residuals: Array, present: Array) -> Array:
     return result
 
 
-def _correlations(standard: Array, present: Array, memory: Array) -> Array:
+def _correlations(standard: Array, weights: Array, memory: Array) -> Array:
     """Weighted correlations for each row of ``memory``; each pair over the periods that it has."""
     periods, size = standard.shape
 
@@ -107,13 +113,15 @@ def _correlations(standard: Array, present: Array, memory: Array) -> Array:
         products = (left[:, :, None] * right[:, None, :]).reshape(periods, -1)
         return (memory.reshape(-1, periods) @ products).reshape(*memory.shape[:2], size, size)
 
-    cross = moments(standard, standard)
-    if present.all():
+    cross = moments(standard * weights, standard * weights)
+    if weights.min() == 1:
         return _unit_diagonal(cross + 1e-9 * np.eye(size))
-    squares = moments(standard**2, present) + 1e-9
-    overlap = moments(1.0 * present, present)
+    squares = moments(standard**2 * weights, weights) + 1e-9
+    overlap = moments(weights, weights)
     # A pair that has shared few periods is shrunk further.
-    trust = overlap / (overlap + 2.0 * (1.0 - overlap / memory.sum(axis=2)[..., None, None]) + 1e-9)
+    trust = overlap / (
+        overlap + _UNRELATED_PERIODS * (1.0 - overlap / memory.sum(axis=2)[..., None, None]) + 1e-9
+    )
     pairwise = trust * cross / np.sqrt(squares * squares.swapaxes(2, 3))
     return np.where(np.eye(size, dtype=bool), 1.0, pairwise)
 

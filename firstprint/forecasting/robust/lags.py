@@ -9,7 +9,7 @@ from firstprint.forecasting.var import Array
 _WINDOW = 5
 _LIMIT = 5.0
 # In a series this persistent a jump is a new level, not an outlier.
-_NEARLY_INTEGRATED = 0.95
+NEARLY_INTEGRATED = 0.95
 
 
 def filled(centred: Array, persistence: Array) -> Array:
@@ -24,12 +24,12 @@ def filled(centred: Array, persistence: Array) -> Array:
     )
 
 
-def outlying_parts(values: Array, present: Array, persistence: Array) -> Array:
+def outlying_parts(values: Array, present: Array, least_limits: Array) -> Array:
     """How far each value lies beyond a band around the median of the values before it."""
     padded = np.vstack([np.tile(np.median(values[:_WINDOW], axis=0), (_WINDOW, 1)), values[:-1]])
     medians = np.sort(sliding_window_view(padded, _WINDOW, axis=0))[..., _WINDOW // 2]
     deviations = values - medians
-    limit = _LIMIT * spread(np.where(present, deviations, np.nan))
-    limit[(persistence > _NEARLY_INTEGRATED) | (limit == 0)] = np.inf
+    limit = np.maximum(_LIMIT * spread(np.where(present, deviations, np.nan)), least_limits)
+    limit[limit == 0] = np.inf
     parts: Array = deviations - np.clip(deviations, -limit, limit)
     return parts

@@ -1,0 +1,44 @@
+"""How far an extreme release moves the other cells.
+
+A weight that chance gave to an unrelated series does no harm in ordinary times, but a surprise of
+100 standard errors multiplies it into nonsense. So a surprise counts in full up to a limit. Its
+excess over that counts by a share that rises smoothly, from 0 to 1, with the strength of the link.
+"""
+
+import numpy as np
+from msgspec import Struct
+
+from firstprint.forecasting.var import Array
+
+_LIMIT = 4.0  # standard errors
+_HALF_SHARE_ODDS = 0.25  # explained over unexplained variance: a partial correlation of 0.45
+_STEEPNESS = 3
+
+
+class Tolerance(Struct, frozen=True):
+    """By series: a surprise that is never extreme, and whether its jumps last."""
+
+    usual_moves: list[float]
+    persistent: list[bool]
+
+    def of(self, columns: list[int]) -> "Tolerance":
+        return Tolerance(
+            usual_moves=[self.usual_moves[column] for column in columns],
+            persistent=[self.persistent[column] for column in columns],
+        )
+
+
+def excess(surprises: Array, errors: Array, usual_moves: Array) -> Array:
+    """How far each surprise lies beyond its limit. ``errors`` are their standard errors."""
+    limits = np.maximum(_LIMIT * errors, usual_moves)
+    beyond: Array = surprises - np.clip(surprises, -limits, limits)
+    return beyond
+
+
+def link_shares(explained: Array, unexplained: Array) -> Array:
+    """From the variance of a cell that one release explains, and that no release does."""
+    odds = np.minimum(
+        explained / (_HALF_SHARE_ODDS * unexplained + 1e-12 * explained + 1e-300), 1e6
+    )
+    shares: Array = odds**_STEEPNESS / (1 + odds**_STEEPNESS)
+    return shares
