@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from firstprint.forecasting.baseline import Step
 from firstprint.forecasting.var import Array
@@ -12,6 +13,7 @@ from firstprint.forecasting.var import Array
 _PAST_COUNTS_AS = 3.0  # periods: all that came before a break
 _WINDOW = 12  # values on each side from which a step is measured
 _PERSISTENT = 0.8
+_DOUBT = 2.5  # standard errors
 
 
 class Break(NamedTuple):
@@ -51,7 +53,14 @@ def steps(breaks: Sequence[Break], values: Array, first: int) -> list[Step]:
 
 
 def _step(before: Array, after: Array) -> float:
-    """A series that wanders is joined end to end, and one that does not by its means."""
+    """A series that wanders is joined end to end, and one that does not by its means. A step
+    counts only if it stands out from those that the series used to take."""
     wanders = len(before) > 2 and np.var(np.diff(before)) < 2 * (1 - _PERSISTENT) * np.var(before)
-    window = 1 if wanders else _WINDOW
-    return float(after[:window].mean() - before[-window:].mean())
+    window = 1 if wanders else min(_WINDOW, len(before))
+    after = after[:window]
+    step = float(after.mean() - before[-window:].mean())
+    if len(before) < window + len(after) + 2:
+        return step
+    stretches = sliding_window_view(before, window + len(after))
+    usual = np.mean((stretches[:, window:].mean(axis=1) - stretches[:, :window].mean(axis=1)) ** 2)
+    return step if step**2 > _DOUBT**2 * usual else 0.0

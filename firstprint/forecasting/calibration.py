@@ -12,6 +12,8 @@ TAILS: Array = np.column_stack([0.5 - _COVERAGE / 2, 0.5 + _COVERAGE / 2]).ravel
 NORMAL: Array = ndtri(0.5 + _COVERAGE / 2)
 
 _HALF_LIFE = 48.0
+_SCALE_HALF_LIFE = 8.0
+_UNSEEN = 8.0
 _WILD = 4.5  # standard errors
 _PRIOR_SQUARES = 4.0  # the model's own MSFE counts as this many past errors
 _ROOM = 0.6  # how far an aim may move, as a share of the misses that its level allows
@@ -24,17 +26,23 @@ _PRIOR_WEIGHTS = np.full(_PRIOR_POINTS, _PRIOR_ERRORS / _PRIOR_POINTS)
 _TAIL_RATIO = (1.77, 2.48)
 
 
-def relevance(real_time: Array) -> Array:
+def relevance(real_time: Array, half_life: float = _HALF_LIFE) -> Array:
     """The weight of each past error, oldest first. Revised data flatter a model, so errors
     against them (where ``real_time`` is 0) fade as soon as there are real-time ones."""
-    recency = 0.5 ** (np.arange(len(real_time))[::-1] / _HALF_LIFE)
+    recency = 0.5 ** (np.arange(len(real_time))[::-1] / half_life)
     return recency * np.where(real_time, 1.0, 1 / (1 + np.count_nonzero(real_time) / 4))
 
 
-def msfe_scale(errors: Array, weights: Array) -> float:
-    """The mean square of standardised errors, shrunk to 1. A wild one counts as merely large."""
+def msfe_scale(errors: Array, real_time: Array) -> float:
+    """The recent mean square of standardised errors, shrunk to 1. A wild one counts as large."""
+    weights = relevance(real_time, half_life=_SCALE_HALF_LIFE)
     squares = np.minimum(errors**2, _WILD**2)
     return float((weights @ squares + _PRIOR_SQUARES) / (weights.sum() + _PRIOR_SQUARES))
+
+
+def short_sample_scale(observations: int) -> float:
+    """A short sample has shown few of a series' rare large errors."""
+    return 1 + _UNSEEN / observations
 
 
 def aims(held: Array, weights: Array) -> list[float]:

@@ -11,7 +11,9 @@ from msgspec import Struct
 from firstprint.forecasting.var import Array
 
 _LIMIT = 4.0  # standard errors
-_HALF_SHARE_ODDS = 0.25  # explained over unexplained variance: a partial correlation of 0.45
+# Explained over unexplained variance, at which half the excess counts between two series: a
+# partial correlation of 0.27. The largest of k chance correlations, squared, grows like ln k.
+_HALF_SHARE_ODDS = 0.08
 _STEEPNESS = 3
 
 
@@ -36,9 +38,11 @@ def excess(surprises: Array, errors: Array, usual_moves: Array) -> Array:
 
 
 def link_shares(explained: Array, unexplained: Array) -> Array:
-    """From the variance of a cell that one release explains, and that no release does."""
-    odds = np.minimum(
-        explained / (_HALF_SHARE_ODDS * unexplained + 1e-12 * explained + 1e-300), 1e6
-    )
+    """From the variance of a cell that one release explains, and that no release does.
+
+    The last axis has the series.
+    """
+    half = _HALF_SHARE_ODDS * (1 + np.log(max(unexplained.shape[-1] - 1, 1)))
+    odds = np.minimum(explained / (half * unexplained + 1e-12 * explained + 1e-300), 1e6)
     shares: Array = odds**_STEEPNESS / (1 + odds**_STEEPNESS)
     return shares

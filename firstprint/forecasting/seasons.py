@@ -18,8 +18,9 @@ _HALF_LIVES = (1.0, 3.0, 10.0, 40.0)  # in cycles
 # cycle: about a week, and about a month.
 _BLURS = (0.02, 0.08)
 _WILD = 4.0  # spreads, beyond which a value loses weight
-# Log likelihood ratios against no seasons. Terms come in gradually between the two.
-_DOUBTFUL, _CERTAIN = 4.0, 9.0
+# Log likelihood ratios against no seasons. Terms come in gradually between the two. Of series
+# without seasons, about one in a hundred reaches the first.
+_DOUBTFUL, _CERTAIN = 6.0, 12.0
 
 
 class Seasons(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firstprint.caching import lazy
-from firstprint.forecasting.calibration import LEVELS, NORMAL, TAILS
+from firstprint.forecasting.calibration import LEVELS, NORMAL, TAILS, short_sample_scale
 from firstprint.forecasting.conditioning import Posterior
 from firstprint.forecasting.simulation import bootstrap_quantiles
 from firstprint.forecasting.uncertainty import estimation_msfe
@@ -148,7 +148,8 @@ class Forecasts:
             return _RowCalibration(widths=widths, scale=ones, ordinary_scale=ones)
         ordinary_scale = np.array([row.ordinary_scale for row in rows])
         scale = ordinary_scale + share * ([row.last_scale for row in rows] - ordinary_scale)
-        return _RowCalibration(widths=widths, scale=scale, ordinary_scale=ordinary_scale)
+        short = short_sample_scale(self.edge.forecaster.var.observations)
+        return _RowCalibration(widths, scale=short * scale, ordinary_scale=short * ordinary_scale)
 
 
 class _RowCalibration(NamedTuple):

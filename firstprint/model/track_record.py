@@ -85,7 +85,8 @@ class TrackRecord:
     @lazy
     def calibration(self) -> Calibration:
         scores = self.scores
-        weights = relevance(np.array([score.real_time for score in scores], float))
+        real_time = np.array([score.real_time for score in scores], float)
+        weights = relevance(real_time)
         held = np.array([score.held for score in scores], float).reshape(-1, len(LEVELS))
         coverage = aims(held.T, weights)
         errors = np.array([score.actual - score.mean for score in scores])
@@ -99,8 +100,8 @@ class TrackRecord:
         return Calibration(
             last_widths=calibrated_widths(errors, weights, coverage),
             ordinary_widths=calibrated_widths(ordinary_errors, weights, coverage),
-            last_scale=msfe_scale(errors, weights),
-            ordinary_scale=msfe_scale(ordinary_errors, weights),
+            last_scale=msfe_scale(errors, real_time),
+            ordinary_scale=msfe_scale(ordinary_errors, real_time),
             usually_removed=max(1.0 - float(remaining), 0.01),
         )
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firstprint.caching import lazy
+from firstprint.forecasting.robust.lapses import without_lapsed_links
 from firstprint.forecasting.scales import Traits, predicted_volatility, surrounding_volatility
 from firstprint.forecasting.var import Array
 
@@ -51,6 +52,8 @@ def dispersion(residuals: Array, traits: Traits, free: float = 1.0) -> Dispersio
     ages = origins[:, None] - np.arange(periods)
     memory = np.where(ages > 0, 0.5 ** (np.abs(ages) / _HALF_LIVES[:, None, None]), 0.0)
     correlations = _correlations(standard, present * traits.relevance, memory)
+    # A still series may not have moved within a short memory.
+    correlations = np.where(traits.still | traits.still[:, None], correlations[0], correlations)
     roots, vectors = np.linalg.eigh(correlations)
     roots = np.maximum(roots, 0.0)  # pairwise estimates need not be positive semi-definite
     shrunk = roots[:, None] + _SHRINKAGE[:, None, None] * (1.0 - roots[:, None])
@@ -75,7 +78,7 @@ def dispersion(residuals: Array, traits: Traits, free: float = 1.0) -> Dispersio
     return Dispersion(
         residuals,
         traits,
-        correlation=_unit_diagonal(average),
+        correlation=without_lapsed_links(_unit_diagonal(average), standard[present.all(axis=1)]),
         periods=float(weights.sum(axis=1) @ effective),
         kept=float(kept),
     )
@@ -98,10 +101,11 @@ def _beyond_ledoit_wolf(correlations: Array, periods: Array) -> Array:
 def _standardised(residuals: Array, present: Array, traits: Traits) -> Array:
     """Residuals over their volatility, with wild periods and then wild cells drawn in."""
     standard = np.where(present, residuals / surrounding_volatility(residuals, traits), 0.0)
-    squares = np.minimum(standard**2, _CELL_CAP**2)
+    caps = np.where(traits.still, np.inf, _CELL_CAP)
+    squares = np.where(traits.still, present, np.minimum(standard**2, _CELL_CAP**2))
     mean_square = squares.sum(axis=1) / np.maximum(present.sum(axis=1), 1)
     damping = np.sqrt((_TAIL + 1) / (_TAIL + mean_square))
-    result: Array = np.clip(standard, -_CELL_CAP, _CELL_CAP) * damping[:, None]
+    result: Array = np.clip(standard, -caps, caps) * damping[:, None]
     return result
 
 
