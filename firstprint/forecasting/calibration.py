@@ -1,5 +1,8 @@
 """What past errors say of the MSFE, and of the bands' widths in standard errors."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -15,7 +18,7 @@ _HALF_LIFE = 48.0
 _SCALE_HALF_LIFE = 8.0
 _UNSEEN = 8.0
 _WILD = 4.5  # standard errors
-_PRIOR_SQUARES = 4.0  # the model's own MSFE counts as this many past errors
+_PRIOR_SQUARES = 4.0  # what a series' own record is shrunk to counts as this many past errors
 _ROOM = 0.6  # how far an aim may move, as a share of the misses that its level allows
 # The normal distribution counts as this many past errors.
 _PRIOR_ERRORS, _PRIOR_POINTS = 12.0, 40
@@ -33,11 +36,33 @@ def relevance(real_time: Array, half_life: float = _HALF_LIFE) -> Array:
     return recency * np.where(real_time, 1.0, 1 / (1 + np.count_nonzero(real_time) / 4))
 
 
-def msfe_scale(errors: Array, real_time: Array) -> float:
-    """The recent mean square of standardised errors, shrunk to 1. A wild one counts as large."""
-    weights = relevance(real_time, half_life=_SCALE_HALF_LIFE)
+class Squares(NamedTuple):
+    """Weighted sums of squared standardised errors, and the sums of their weights."""
+
+    recent: float
+    recent_weight: float
+    long_run: float
+    long_run_weight: float
+
+
+def sum_squares(errors: Array, real_time: Array) -> Squares:
+    """A wild error counts as merely large."""
     squares = np.minimum(errors**2, _WILD**2)
-    return float((weights @ squares + _PRIOR_SQUARES) / (weights.sum() + _PRIOR_SQUARES))
+    recent, long_run = relevance(real_time, _SCALE_HALF_LIFE), relevance(real_time)
+    return Squares(
+        recent=float(recent @ squares),
+        recent_weight=recent.sum(),
+        long_run=float(long_run @ squares),
+        long_run_weight=long_run.sum(),
+    )
+
+
+def msfe_scales(by_series: Sequence[Squares]) -> Array:
+    """Each series' recent mean square, shrunk to the long-run one of all, and that in turn to 1."""
+    recent, recent_weight, long_run, long_run_weight = np.array(by_series).T
+    usual = (long_run.sum() + _PRIOR_SQUARES) / (long_run_weight.sum() + _PRIOR_SQUARES)
+    scales: Array = (recent + _PRIOR_SQUARES * usual) / (recent_weight + _PRIOR_SQUARES)
+    return scales
 
 
 def short_sample_scale(observations: int) -> float:

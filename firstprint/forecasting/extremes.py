@@ -12,8 +12,8 @@ from firstprint.forecasting.var import Array
 
 _LIMIT = 4.0  # standard errors
 # Explained over unexplained variance, at which half the excess counts between two series: a
-# partial correlation of 0.27. The largest of k chance correlations, squared, grows like ln k.
-_HALF_SHARE_ODDS = 0.08
+# partial correlation of 0.22. The largest of k chance correlations, squared, grows like 2 ln k.
+_HALF_SHARE_ODDS = 0.05
 _STEEPNESS = 3
 
 
@@ -42,7 +42,7 @@ def link_shares(explained: Array, unexplained: Array) -> Array:
 
     The last axis has the series.
     """
-    half = _HALF_SHARE_ODDS * (1 + np.log(max(unexplained.shape[-1] - 1, 1)))
+    half = _HALF_SHARE_ODDS * (1 + 2 * np.log(max(unexplained.shape[-1] - 1, 1)))
     odds = np.minimum(explained / (half * unexplained + 1e-12 * explained + 1e-300), 1e6)
     shares: Array = odds**_STEEPNESS / (1 + odds**_STEEPNESS)
     return shares

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firstprint.forecasting.filters import decayed_sums
-from firstprint.forecasting.var import Array
+from firstprint.forecasting.var import Array, Indices
 
 _WINSORISED_MEAN = 0.7561  # of |z| capped at its 90th percentile, for a standard normal z
 _MEAN_ABSOLUTE = 0.7979
@@ -65,6 +65,9 @@ class Traits:
     @classmethod
     def plain(cls, errors: Array) -> "Traits":
         return cls(still=np.zeros(errors.shape[1], bool), relevance=np.ones(errors.shape))
+
+    def of(self, columns: Indices) -> "Traits":
+        return Traits(still=self.still[columns], relevance=self.relevance[:, columns])
 
     def spread(self, deviations: Array) -> Array:
         """As ``spread``, but the root mean square of a still series."""

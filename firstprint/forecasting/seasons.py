@@ -98,7 +98,7 @@ def _deviations(values: Array, cycle: float) -> Array:
 def _one_cycle(
     deviations: Array, relevance: Array, cycle: float, ahead: int
 ) -> tuple[Array, Array]:
-    """The terms, averaged over memories by their evidence, and the best one's evidence."""
+    """The terms, averaged over memories by their evidence, and the evidence for them."""
     periods, present = len(deviations), ~np.isnan(deviations)
     kernels = _kernels(cycle, periods + ahead)
     known = np.where(present, deviations, 0.0)
@@ -110,8 +110,9 @@ def _one_cycle(
     candidates = _season_means(known, weights, kernels)
     slopes, evidence = _fit(known, candidates[:, :periods], weights, np.nan_to_num(misses))
     posterior = np.exp(evidence - evidence.max(axis=0))
+    overall = evidence.max(axis=0) + np.log(posterior.mean(axis=0))
     posterior /= posterior.sum(axis=0)
-    return ((posterior * slopes)[:, None] * candidates).sum(axis=0), evidence.max(axis=0)
+    return ((posterior * slopes)[:, None] * candidates).sum(axis=0), overall
 
 
 def _kernels(cycle: float, length: int) -> Array:

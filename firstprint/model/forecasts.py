@@ -6,7 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from firstprint.caching import lazy
-from firstprint.forecasting.calibration import LEVELS, NORMAL, TAILS, short_sample_scale
+from firstprint.forecasting.calibration import (
+    LEVELS,
+    NORMAL,
+    TAILS,
+    Squares,
+    msfe_scales,
+    short_sample_scale,
+)
 from firstprint.forecasting.conditioning import Posterior
 from firstprint.forecasting.simulation import bootstrap_quantiles
 from firstprint.forecasting.uncertainty import estimation_msfe
@@ -146,10 +153,21 @@ class Forecasts:
         widths = plain + share[:, None] * (last - plain)
         if spec.estimator != "robust":  # the textbook estimators keep their textbook MSFE
             return _RowCalibration(widths=widths, scale=ones, ordinary_scale=ones)
-        ordinary_scale = np.array([row.ordinary_scale for row in rows])
-        scale = ordinary_scale + share * ([row.last_scale for row in rows] - ordinary_scale)
-        short = short_sample_scale(self.edge.forecaster.var.observations)
-        return _RowCalibration(widths, scale=short * scale, ordinary_scale=short * ordinary_scale)
+        columns = [place.column for place in self.awaited] * 2
+        last_scale = self._scales([each.calibration.last_squares for each in self.records])[columns]
+        ordinary_scale = self._scales([each.calibration.ordinary_squares for each in self.records])[
+            columns
+        ]
+        scale = ordinary_scale + share * (last_scale - ordinary_scale)
+        return _RowCalibration(widths=widths, scale=scale, ordinary_scale=ordinary_scale)
+
+    def _scales(self, squares: list[Squares]) -> Array:
+        """By series. A calm spell does not lower that of a series that mostly stands still."""
+        estimates = self.edge.forecaster.estimates
+        assert estimates.tolerance is not None
+        least = np.array(estimates.tolerance.usual_moves[: len(squares)]) > 0
+        scales: Array = np.maximum(msfe_scales(squares), least)
+        return scales * short_sample_scale(estimates.joint.observations)
 
 
 class _RowCalibration(NamedTuple):

@@ -11,10 +11,11 @@ from msgspec import Struct
 from firstprint.caching import lazy
 from firstprint.forecasting.calibration import (
     LEVELS,
+    Squares,
     aims,
     calibrated_widths,
-    msfe_scale,
     relevance,
+    sum_squares,
 )
 from firstprint.forecasting.var import Array
 
@@ -52,8 +53,8 @@ class Calibration(NamedTuple):
 
     last_widths: Array  # of the last forecast before a release
     ordinary_widths: Array
-    last_scale: float  # what would have made the model's own MSFE honest
-    ordinary_scale: float
+    last_squares: Squares
+    ordinary_squares: Squares
     usually_removed: float  # the share of the ordinary MSFE that early releases remove by then
 
 
@@ -100,8 +101,8 @@ class TrackRecord:
         return Calibration(
             last_widths=calibrated_widths(errors, weights, coverage),
             ordinary_widths=calibrated_widths(ordinary_errors, weights, coverage),
-            last_scale=msfe_scale(errors, real_time),
-            ordinary_scale=msfe_scale(ordinary_errors, real_time),
+            last_squares=sum_squares(errors, real_time),
+            ordinary_squares=sum_squares(ordinary_errors, real_time),
             usually_removed=max(1.0 - float(remaining), 0.01),
         )
 

@@ -38,14 +38,14 @@ def test_efficient_consensus_takes_nearly_all_the_weight(estimator):
     consensus[::7] = np.nan
     model, key = model_of(data, consensus, estimator=estimator), ("a", label(400))
     before = forecasts(model)[key]
-    after = send(model, Release(*key, 9.0, kind="consensus"))[key]
+    after = send(model, Release(*key, 3.0, kind="consensus"))[key]
     (news,) = after.change.releases
-    assert (news.kind, news.series, news.actual) == ("consensus", "a", 9.0)
+    assert (news.kind, news.series, news.actual) == ("consensus", "a", 3.0)
     assert news.weight == pytest.approx(1, abs=0.1)
     assert news.impact == pytest.approx(after.mean - before.mean)
     assert after.msfe_shock == pytest.approx(1, rel=0.35)
     assert after.ordinary == before.ordinary
-    withdrawn = send(model, Release(*key, 8.0, kind="consensus"))[key]
+    withdrawn = send(model, Release(*key, 2.0, kind="consensus"))[key]
     assert withdrawn.change.revisions == pytest.approx(-news.weight)
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firstprint.caching import lazy
 from firstprint.forecasting.robust.lapses import without_lapsed_links
 from firstprint.forecasting.scales import Traits, predicted_volatility, surrounding_volatility
 from firstprint.forecasting.var import Array
@@ -18,18 +17,12 @@ _SHRINKAGE = np.array([0.0003, 0.002, 0.006, 0.02, 0.05, 0.1, 0.2, 0.35, 0.55, 0
 _VALIDATION_PERIODS, _VALIDATION_BLOCKS, _LEAST_TRAINING = 144, 18, 4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Dispersion:
-    residuals: Array
-    traits: Traits
+    volatility: Array
     correlation: Array
     periods: float  # the effective number behind the correlations
     kept: float  # the share of the sample correlations that shrinkage left
-
-    @lazy
-    def volatility(self) -> Array:
-        result: Array = predicted_volatility(self.residuals, self.traits)[-1]
-        return result
 
     @property
     def covariance(self) -> Array:
@@ -39,12 +32,53 @@ class Dispersion:
 def dispersion(residuals: Array, traits: Traits, free: float = 1.0) -> Dispersion:
     """Volatilities and correlations about a mean of zero. NaN is missing.
 
-    Each pair of memory and shrinkage is weighted by the likelihood that it gave to later periods
-    when it was estimated from earlier ones. ``free`` is the share of degrees of freedom left.
+    To robust moments, the few periods in which a still series moves are outliers. So its effects
+    are regressed out first. ``free`` is the share of degrees of freedom left.
     """
+    if not traits.still.any():
+        return _of_moving_series(residuals, traits, free)
+    size, moving = len(traits.still), np.flatnonzero(~traits.still)
+    left, effects, pending = residuals.copy(), np.eye(size), np.ones(size, bool)
+    for column in np.flatnonzero(traits.still):
+        pending[column] = False
+        slopes = _effects_of(column, left, traits)[pending]
+        left[:, pending] -= np.outer(np.nan_to_num(left[:, column]), slopes)
+        effects[pending, column] = slopes
+    apart = np.diag(np.maximum(traits.spread(left), 1e-3) ** 2)
+    periods, kept = float(len(residuals)), 1.0
+    if len(moving):
+        found = _of_moving_series(left[:, moving], traits.of(moving), free)
+        apart[np.ix_(moving, moving)], periods, kept = found.covariance, found.periods, found.kept
+    covariance = effects @ apart @ effects.T
+    return Dispersion(
+        volatility=np.sqrt(covariance.diagonal()),
+        correlation=_unit_diagonal(covariance),
+        periods=periods,
+        kept=kept,
+    )
+
+
+def _effects_of(column: int, residuals: Array, traits: Traits) -> Array:
+    """Each series' slope on one series' residuals, less the part that could be chance."""
+    weights = ~np.isnan(residuals) * traits.relevance
+    weights = weights * weights[:, [column]]
+    errors = np.nan_to_num(residuals)
+    moves = errors[:, [column]]
+    squares = (weights * moves**2).sum(axis=0) + 1e-12
+    slopes = (weights * moves * errors).sum(axis=0) / squares
+    unexplained = (weights * (errors - moves * slopes) ** 2).sum(axis=0) / (weights.sum(0) + 1e-12)
+    t_squared = slopes**2 * squares / (unexplained + 1e-12)
+    effects: Array = slopes * (1 - 1 / np.maximum(t_squared, 1.0))
+    return effects
+
+
+def _of_moving_series(residuals: Array, traits: Traits, free: float) -> Dispersion:
+    """Each pair of memory and shrinkage is weighted by the likelihood that it gave to later
+    periods when it was estimated from earlier ones."""
     periods, size = residuals.shape
+    volatility = predicted_volatility(residuals, traits)[-1]
     if size == 1:
-        return Dispersion(residuals, traits, correlation=np.ones((1, 1)), periods=periods, kept=1.0)
+        return Dispersion(volatility=volatility, correlation=np.eye(1), periods=periods, kept=1.0)
     present = ~np.isnan(residuals)
     standard = _standardised(residuals, present, traits)
     first = max(periods - _VALIDATION_PERIODS, min(_LEAST_TRAINING, periods - 1))
@@ -52,8 +86,6 @@ def dispersion(residuals: Array, traits: Traits, free: float = 1.0) -> Dispersio
     ages = origins[:, None] - np.arange(periods)
     memory = np.where(ages > 0, 0.5 ** (np.abs(ages) / _HALF_LIVES[:, None, None]), 0.0)
     correlations = _correlations(standard, present * traits.relevance, memory)
-    # A still series may not have moved within a short memory.
-    correlations = np.where(traits.still | traits.still[:, None], correlations[0], correlations)
     roots, vectors = np.linalg.eigh(correlations)
     roots = np.maximum(roots, 0.0)  # pairwise estimates need not be positive semi-definite
     shrunk = roots[:, None] + _SHRINKAGE[:, None, None] * (1.0 - roots[:, None])
@@ -76,8 +108,7 @@ def dispersion(residuals: Array, traits: Traits, free: float = 1.0) -> Dispersio
     average = ((vectors[:, -1] * spectra[:, None, :]) @ vectors[:, -1].swapaxes(1, 2)).sum(axis=0)
     kept = 1.0 - weights.sum(axis=0) @ _SHRINKAGE
     return Dispersion(
-        residuals,
-        traits,
+        volatility=volatility,
         correlation=without_lapsed_links(_unit_diagonal(average), standard[present.all(axis=1)]),
         periods=float(weights.sum(axis=1) @ effective),
         kept=float(kept),
@@ -101,11 +132,10 @@ def _beyond_ledoit_wolf(correlations: Array, periods: Array) -> Array:
 def _standardised(residuals: Array, present: Array, traits: Traits) -> Array:
     """Residuals over their volatility, with wild periods and then wild cells drawn in."""
     standard = np.where(present, residuals / surrounding_volatility(residuals, traits), 0.0)
-    caps = np.where(traits.still, np.inf, _CELL_CAP)
-    squares = np.where(traits.still, present, np.minimum(standard**2, _CELL_CAP**2))
+    squares = np.minimum(standard**2, _CELL_CAP**2)
     mean_square = squares.sum(axis=1) / np.maximum(present.sum(axis=1), 1)
     damping = np.sqrt((_TAIL + 1) / (_TAIL + mean_square))
-    result: Array = np.clip(standard, -caps, caps) * damping[:, None]
+    result: Array = np.clip(standard, -_CELL_CAP, _CELL_CAP) * damping[:, None]
     return result
 
 
