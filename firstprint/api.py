@@ -1,7 +1,7 @@
 """Forecasting in a notebook: frames in, frames out, through the daemon's own handlers."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Literal
@@ -55,6 +55,8 @@ def fit(
     use_consensus: bool = False,
     intervals: IntervalMethod | None = None,
     seed: int = 0,
+    seasonal: bool | Mapping[str, bool] | None = None,
+    breaks: Mapping[str, Sequence[object]] | None = None,
 ) -> "Model":
     """Fit a VAR to published values: a row per period, a column per series, NaN where missing.
 
@@ -67,13 +69,24 @@ def fit(
         raise InputError("two columns of the frame have the same name")
     if isinstance(transforms, str):
         transforms = dict.fromkeys(names, transforms)
-    if unknown := set(transforms) - set(names):
-        raise InputError(f"transforms names {sorted(unknown)}, which the frame has no column for")
+    if isinstance(seasonal, bool):
+        seasonal = dict.fromkeys(names, seasonal)
     found = frequency_of(data.index, frequency)
+    labels = {name: [period_label(p, found) for p in each] for name, each in (breaks or {}).items()}
+    series: dict[str, dict[str, object]] = {name: {} for name in names}
+    for argument, key, by_name in (
+        ("transforms", "transform", transforms),
+        ("seasonal", "seasonal", seasonal or {}),
+        ("breaks", "breaks", labels),
+    ):
+        if unknown := sorted(set(by_name) - set(names)):
+            raise InputError(f"{argument} names {unknown}, which the frame has no column for")
+        for name, value in by_name.items():
+            series[name][key] = value
     table = {
         "frequency": found.name,
         "week_ends": found.week_ends,
-        "series": {name: {"transform": transforms.get(name, "none")} for name in names},
+        "series": series,
         "lags": lags,
         "horizon": horizon,
         "estimator": estimator,

@@ -72,11 +72,14 @@ def test_fits_when_no_period_is_complete():
 def test_results_do_not_depend_on_units_or_on_the_order_of_series():
     data = simulate(5)
     data[-1, 1:] = np.nan
-    # The track record takes the series to come out in the model's order, so b stays last.
-    base = forecasts(robust(data[:, [0, 2, 1]]))["c", label(119)]
-    other = forecasts(robust(data[:, [2, 0, 1]] * [1e-6, 3, -1e6] + [0, 1, 5e7]))["c", label(119)]
+    base = forecasts(robust(data))["b", label(119)]
+    other = forecasts(robust(data * [3, -1e6, 1e-6] + [1, 5e7, 0]))["b", label(119)]
     assert (other.mean - 5e7) / -1e6 == pytest.approx(base.mean, rel=1e-5)
     assert other.msfe / 1e12 == pytest.approx(base.msfe, rel=1e-5)
+    # The track record, which scales the MSFE, takes the model's order for that of release.
+    forward, backward = (robust(each).forecaster.var for each in (data, data[:, ::-1]))
+    assert backward.covariance[::-1, ::-1] == pytest.approx(forward.covariance, rel=1e-5)
+    assert backward.lag_matrices[:, ::-1, ::-1] == pytest.approx(forward.lag_matrices, abs=1e-6)
 
 
 def test_trending_level_is_followed():

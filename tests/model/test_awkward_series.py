@@ -197,8 +197,12 @@ def test_news_of_extreme_releases_is_measured_against_the_published_forecasts():
 
 def test_jump_in_a_level_that_wanders_lasts():
     level = np.random.default_rng(0).normal(size=(300, 2)).cumsum(axis=0)
-    found = send(default(level, horizon=6), Release("a", label(300), level[-1, 0] + 100))
-    assert found["a", label(306)].mean - level[-1, 0] > 70
+    key = "a", label(329)
+    small, huge = (
+        send(default(level, horizon=30), Release("a", label(300), level[-1, 0] + jump))[key]
+        for jump in (1, 100)
+    )
+    assert huge.change.releases[0].weight == pytest.approx(small.change.releases[0].weight)
 
 
 def test_outlier_is_drawn_in_before_it_serves_as_a_lag():
@@ -231,16 +235,18 @@ def test_link_that_stopped_working_is_forgotten_within_two_years():
 
 
 def test_msfe_learns_that_first_releases_are_noisy():
-    rng = np.random.default_rng(0)
-    final = rng.normal(size=(180, 1))
-    first = final + rng.normal(scale=1.5, size=final.shape)
-    model, ratios = default(final[:100]), []
-    for row in range(100, 180):
-        forecast = forecasts(model)["a", label(row)]
-        ratios.append((first[row, 0] - forecast.mean) ** 2 / forecast.msfe)
-        revision = Release("a", label(row - 1), final[row - 1, 0])
-        send(model, revision, Release("a", label(row), first[row, 0]))
-    assert 0.7 < np.mean(ratios[10:]) < 1.4
+    ratios = []
+    for rng in map(np.random.default_rng, range(3)):
+        final = rng.normal(size=(180, 1))
+        first = final + rng.normal(scale=1.5, size=final.shape)
+        model = default(final[:100])
+        for row in range(100, 180):
+            forecast = forecasts(model)["a", label(row)]
+            if row >= 110:
+                ratios.append((first[row, 0] - forecast.mean) ** 2 / forecast.msfe)
+            revision = Release("a", label(row - 1), final[row - 1, 0])
+            send(model, revision, Release("a", label(row), first[row, 0]))
+    assert 0.7 < np.mean(ratios) < 1.4
 
 
 def test_msfe_of_a_short_sample_allows_for_unseen_errors():

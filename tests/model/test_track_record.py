@@ -5,6 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from firstprint.config import parse_config
 from firstprint.errors import InputError
 from firstprint.handlers.loading import load_history
 from firstprint.handlers.updates import apply_update
@@ -16,7 +17,17 @@ from firstprint.model.model import Model
 from firstprint.model.spec import SeriesSpec
 from firstprint.state import codec
 from firstprint.state.log import Position
-from tests.kit import NAMES, NOW, forecasts, label, make_model, make_spec, send, simulate
+from tests.kit import (
+    NAMES,
+    NOW,
+    forecasts,
+    label,
+    make_model,
+    make_spec,
+    send,
+    simulate,
+    write_wide,
+)
 from tests.model.test_consensus import economy, model_of
 
 
@@ -126,3 +137,21 @@ def test_snapshot_written_in_parts_restores_every_figure(settings):
     assert forecast_messages(twin, NOW) == forecast_messages(model, NOW)
     assert model_message(twin, NOW) == model_message(model, NOW)
     assert send(twin, Release("b", label(60), 1.0)) == send(model, Release("b", label(60), 1.0))
+
+
+def test_undated_record_follows_the_calendar(tmp_path):
+    """b is listed first and is due last. a and c are due together."""
+    noise = np.random.default_rng(0).normal(size=(150, 4))
+    write_wide(tmp_path / "data.csv", noise[:, :3] + 3 * noise[:, 3:])
+    calendars = {
+        name: {"rule": "day-of-month", "day": day, "time": "08:30"}
+        for name, day in (("early", 10), ("late", 25))
+    }
+    series = {"b": {"calendar": "late"}, "a": {"calendar": "early"}, "c": {"calendar": "early"}}
+    table = {"frequency": "monthly", "history": "data.csv", "series": series}
+    config = parse_config({"models": {"m": table}, "calendars": calendars}, tmp_path).models["m"]
+    model = Model(config.spec)
+    load_history(model, in_release_order(config.history()))
+    late, *early = (record.summary for record in model.records)
+    assert [each.rmse for each in early] == pytest.approx([each.ordinary_rmse for each in early])
+    assert late.rmse == pytest.approx((1 + 9 / 19) ** 0.5, rel=0.2)  # given both of them

@@ -39,7 +39,7 @@ def dispersion(residuals: Array, traits: Traits, free: float = 1.0) -> Dispersio
         return _of_moving_series(residuals, traits, free)
     size, moving = len(traits.still), np.flatnonzero(~traits.still)
     left, effects, pending = residuals.copy(), np.eye(size), np.ones(size, bool)
-    for column in np.flatnonzero(traits.still):
+    for column in np.flatnonzero(traits.still).tolist():
         pending[column] = False
         slopes = _effects_of(column, left, traits)[pending]
         left[:, pending] -= np.outer(np.nan_to_num(left[:, column]), slopes)
