@@ -6,9 +6,10 @@ from benchmarks.common import on_all_cores, print_table
 import numpy as np
 from scipy.special import ndtri
 
-from firstprint.forecasting.conditioning import Stack, condition
+from firstprint.forecasting.conditioning import condition
 from firstprint.forecasting.ols import fit_ols
 from firstprint.forecasting.simulation import bootstrap_quantiles, replicas, samples
+from firstprint.forecasting.stack import Block, Stack
 from firstprint.forecasting.uncertainty import estimation_msfe
 from firstprint.forecasting.var import Var
 
@@ -36,7 +37,7 @@ def trial(job):
         return fit_ols(sample, 1, "ab")
 
     var = fit(data[:-1])
-    posterior = condition(Stack(var, 1), data[-2:-1], np.array([0]), data[-1, :1])
+    posterior = condition(Stack([Block(var, data[-2:-1], 1)]), np.array([0]), data[-1, :1])
     error, shock = data[-1, 1] - posterior.mean[1], posterior.variance[1]
     reach = ndtri(0.5 + LEVELS / 2) * np.sqrt(shock + estimation_msfe(posterior, target))
     tails = np.concatenate([0.5 - LEVELS / 2, 0.5 + LEVELS / 2])

@@ -59,7 +59,7 @@ def test_a_series_that_stops_for_good_leaves_the_work_bounded(estimator):
         model = make_model(data, estimator=estimator)
         found = send(model, Release("b", label(periods), 0.5))
         assert ("c", label(periods)) in found
-        sizes.append((len(found), model.forecasts.edge.stack.length))
+        sizes.append((len(found), model.forecasts.edge.stack.blocks[0].length))
     assert sizes[0] == sizes[1]
 
 
@@ -67,5 +67,5 @@ def test_a_flood_of_revisions_leaves_the_model_no_larger():
     model, sizes = make_model(simulate(0)), []
     for value in range(200):
         apply_update(model, Update([Release("a", label(120), float(value), NOW)], NOW))
-        sizes.append(len(model.data.vintages[0][model.data.panel.frontier].superseded))
+        sizes.append(len(model.data.vintages[0][model.data.only_tier.panel.frontier].superseded))
     assert sizes[50] == sizes[-1]

@@ -66,7 +66,7 @@ def _check(config: ModelConfig) -> list[Finding]:
         periods = [p for p, cell in model.data.vintages[column].items() if cell.value is not None]
         parts = [f"from {feeds[name].provider.upper()} {feeds[name].id}"] if name in feeds else []
         if periods:
-            span = map(spec.frequency.label, (min(periods), max(periods)))
+            span = map(spec.frequency_of(column).label, (min(periods), max(periods)))
             parts.append(f"{len(periods)} values, {' to '.join(span)}")
         late = False
         if not model.data.schedules[column].is_empty:

@@ -81,7 +81,7 @@ class ModelConfig:
                 from firstprint.sources.fetching import fetch_calendar
 
                 series[index] = replace(
-                    each, calendar=fetch_calendar(each.calendar, self.spec.frequency)
+                    each, calendar=fetch_calendar(each.calendar, self.spec.frequency_of(index))
                 )
         return replace(self.spec, series=tuple(series))
 

@@ -9,15 +9,17 @@ from msgspec import Meta, Struct
 from msgspec.structs import replace
 
 from firstprint import limits
+from firstprint.calendars.aggregation import Aggregation
 from firstprint.calendars.periods import Frequency, FrequencyName, Weekday
 from firstprint.calendars.schedule import Override
 from firstprint.config.calendars import Calendars, SeriesTiming, read_overrides
 from firstprint.config.loaded import ModelConfig, SeriesLabel
+from firstprint.config.mixing import check_frequencies, check_views
 from firstprint.config.tables import read_table
 from firstprint.errors import InputError
 from firstprint.forecasting.transforms import Transform
 from firstprint.messages.topics import check_name
-from firstprint.model.spec import Estimator, IntervalMethod, ModelSpec, SeriesSpec
+from firstprint.model.spec import Estimator, IntervalMethod, ModelSpec, SeriesSpec, View
 from firstprint.sources.files import DataFile, first_weekday
 from firstprint.sources.settings import Feed, Sources
 
@@ -33,6 +35,12 @@ class _SeriesTable(Struct):
     max: float | None = None
     seasonal: bool | None = None
     breaks: Annotated[list[str], Meta(max_length=limits.BREAKS)] = []
+    frequency: FrequencyName | None = None
+    week_ends: Weekday | None = None
+    aggregation: Aggregation = "mean"
+    weights: dict[str, Annotated[float, Meta(ge=-1e12, le=1e12)]] = {}
+    show: list[View] = []
+    tick: Annotated[float, Meta(ge=1e-12, le=limits.MAGNITUDE)] | None = None
     column: str | None = None
     calendar: str | None = None
     fred: _Identifier | None = None
@@ -82,13 +90,13 @@ def read_models(
     frequencies = {draft.name: _frequency(draft) for draft in drafts}
     first_user: dict[str, str] = {}
     for draft in drafts:
-        frequency = frequencies[draft.name]
         for name, each in draft.series.items():
+            frequency = _own_frequency(draft, name, frequencies[draft.name])
             other = first_user.setdefault(name, draft.name)
-            if frequencies[other] != frequency:
+            if name in known and known[name].frequency != frequency:
                 raise InputError(
-                    f"series {name} is {frequencies[other]} in model {other} but {frequency} in "
-                    f"model {draft.name}; rename one of them"
+                    f"series {name} is {known[name].frequency} in model {other} but {frequency} in "
+                    f"model {draft.name}; give it its own frequency in both, or rename one of them"
                 )
             known[name] = SeriesTiming(
                 frequency,
@@ -158,12 +166,32 @@ def _share(drafts: list[_Draft]) -> None:
 def _frequency(draft: _Draft) -> Frequency:
     if draft.table.frequency != "weekly":
         return Frequency(draft.table.frequency)
-    names = [alias for aliases in draft.aliases.values() for alias in aliases]
+    weekly = (name for name, each in draft.series.items() if each.frequency in (None, "weekly"))
+    names = [alias for name in weekly for alias in draft.aliases[name]]
     days = (first_weekday(file, names) for file in draft.files)
     week_ends = draft.table.week_ends or next(filter(None, days), None)
     if week_ends is None:
         raise InputError(
             f"model {draft.name} is weekly and has no history to learn from; add week_ends = "
+            '"saturday" or whichever day its weeks end on'
+        )
+    return Frequency("weekly", week_ends)
+
+
+def _own_frequency(draft: _Draft, name: str, of_model: Frequency) -> Frequency:
+    table = draft.series[name]
+    if (table.frequency or of_model.name) != "weekly":
+        if table.week_ends:
+            raise InputError(f"series {name} has week_ends, but is not weekly")
+        return Frequency(table.frequency) if table.frequency else of_model
+    if table.frequency is None and table.week_ends is None:
+        return of_model
+    days = (first_weekday(file, draft.aliases[name]) for file in draft.files)
+    usual = of_model.week_ends if of_model.name == "weekly" else draft.table.week_ends
+    week_ends = table.week_ends or next(filter(None, days), None) or usual
+    if week_ends is None:
+        raise InputError(
+            f"series {name} is weekly and has no history to learn from; give it week_ends = "
             '"saturday" or whichever day its weeks end on'
         )
     return Frequency("weekly", week_ends)
@@ -185,7 +213,7 @@ def _model(
 ) -> ModelConfig:
     table, series, feeds = draft.table, [], []
     for name, each in draft.series.items():
-        overridden = tuple(overrides[name].items())
+        overridden, own = tuple(overrides[name].items()), known[name].frequency
         series.append(
             SeriesSpec(
                 name=name,
@@ -195,15 +223,20 @@ def _model(
                 calendar=known[name].calendar,
                 overrides=overridden,
                 seasonal=each.seasonal,
-                breaks=_breaks(name, each.breaks, frequency),
+                breaks=_breaks(name, each.breaks, own),
+                frequency=None if own == frequency else own,
+                aggregation=each.aggregation,
+                weights=tuple(each.weights.items()),
+                show=tuple(dict.fromkeys(each.show)),
+                tick=each.tick,
             )
         )
         if each.fred:
-            feeds.append(Feed("fred", each.fred, series[-1], frequency))
+            feeds.append(Feed("fred", each.fred, series[-1], own))
         elif each.bls:
-            if frequency.name not in ("monthly", "quarterly"):
-                raise InputError(f"series {name} is {frequency}, and the BLS has no such series")
-            feeds.append(Feed("bls", each.bls, series[-1], frequency))
+            if own.name not in ("monthly", "quarterly"):
+                raise InputError(f"series {name} is {own}, and the BLS has no such series")
+            feeds.append(Feed("bls", each.bls, series[-1], own))
     spec = ModelSpec(
         name=draft.name,
         frequency=frequency,
@@ -215,6 +248,8 @@ def _model(
         intervals=table.intervals or ("calibrated" if table.estimator == "robust" else "analytic"),
         seed=table.seed,
     )
+    check_frequencies(spec)
+    check_views(spec)
     labels = {name: SeriesLabel(each.title, each.units) for name, each in draft.series.items()}
     return ModelConfig(
         spec=spec,

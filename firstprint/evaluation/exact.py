@@ -31,11 +31,14 @@ def check_msfe(
     progress: Callable[[Iterable[Array]], Iterable[Array]] = iter,
 ) -> list[MsfeCheck]:
     """Take the estimates as true, and re-estimate them on histories of the same length."""
+    model.spec.require_one_frequency()
     if (forecasts := model.forecasts) is None:
         raise FitError(model.error)
     if replications < 10 or seed < 0:
         raise InputError("use at least 10 replications, and a seed that is not negative")
-    own = Moments.of(forecasts.posterior, forecasts.cells)  # not scaled by the track record
+    own = Moments.of(
+        forecasts.edge, forecasts.posterior, forecasts.cells
+    )  # not scaled by the track record
     spec, estimates = model.spec, forecasts.edge.forecaster.estimates
     var = estimates.joint
     histories = progress(samples(var, estimates.start, var.observations, replications, seed))

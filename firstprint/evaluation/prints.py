@@ -31,6 +31,7 @@ class FirstPrints:
     """Each series' first releases and the consensus before them, as they stood then."""
 
     def __init__(self, spec: ModelSpec, history: Iterable[Release]) -> None:
+        spec.require_one_frequency()
         self.data = data = ModelData(spec)
         self.actual: list[Prints] = [{} for _ in spec.series]
         self.consensus: list[Prints] = [{} for _ in spec.series]
@@ -50,10 +51,8 @@ class FirstPrints:
 
     def _note(self, column: int, period: int) -> None:
         data = self.data
-        self.actual[column][period] = Print(
-            data.panel.value(column, period), self._time(column, period)
-        )
-        if not np.isnan(expected := data.consensus.value(column, period)):
+        self.actual[column][period] = Print(data.value(column, period), self._time(column, period))
+        if not np.isnan(expected := data.consensus(column, period)):
             time = self._time(column + data.size, period) - _JUST_BEFORE
             self.consensus[column][period] = Print(expected, time)
 
@@ -99,7 +98,7 @@ class LatestValues(NamedTuple):
 
 def latest_values(prints: FirstPrints, first: str | None, last: str | None) -> LatestValues:
     """The model's latest values from ``first`` to ``last``."""
-    panel, frequency = prints.data.panel, prints.data.spec.frequency
+    panel, frequency = prints.data.only_tier.panel, prints.data.spec.frequency
     data, oldest = panel.sample(), panel.oldest or 0
     if not len(data):
         raise FitError("there is no history; add a history file")

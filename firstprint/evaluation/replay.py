@@ -83,12 +83,14 @@ class Replay:
 class Scheme:
     """Which sample each forecast is estimated on. This one is the daemon's: all that is known."""
 
-    def fit(self, data: ModelData) -> Estimates:
-        return fit_to_sample(data)
+    def fit(self, data: ModelData, rank: int) -> Estimates:
+        return fit_to_sample(data, rank)
 
     def contemporaneous(self, model: Model, place: Place) -> float:
         return contemporaneous(
-            model.data.panel.sample(), model.data.panel.period(place.period), place.column
+            model.data.only_tier.panel.sample(),
+            model.data.only_tier.panel.period(place.period),
+            place.column,
         )
 
     def note(self, forecasts: Forecasts, place: Place, horizon: int) -> None:
@@ -158,7 +160,7 @@ class _Recorder:
             if place in pairs:
                 self._note_horizons(forecasts, pairs, place, model.spec.horizon)
         for place, rival in rivals.items():
-            actual, cases = model.data.panel.value(*place), self.cases[place.column]
+            actual, cases = model.data.only_tier.panel.value(*place), self.cases[place.column]
             if not math.isnan(actual) and place.period not in cases:
                 cases[place.period] = self._case(
                     forecasts, place, release=coming[place], actual=actual, rivals=rival
@@ -167,14 +169,14 @@ class _Recorder:
             model.advance(change, explained=False)
 
     def _rivals(self, model: Model, place: Place) -> _Rivals:
-        panel = model.data.panel
+        panel = model.data.only_tier.panel
         past = panel.sample(through=place.period - 1)[:, place.column]
         # The panel may end before the period does, if the release skips some.
         if (skipped := place.period - (panel.oldest or 0) - len(past)) > 0:
             past = np.append(past, np.full(skipped, np.nan))
         return _Rivals(
             contemporaneous=self._scheme.contemporaneous(model, place),
-            consensus=model.data.consensus.value(*place),
+            consensus=model.data.consensus(*place),
             simple=simple_forecasts(past, model.spec.frequency.year_span),
         )
 
@@ -223,7 +225,7 @@ class _Recorder:
         released: dict[int, int] = {}
         for place, pair in pairs.items():
             if (period := place.period) not in released:
-                released[period] = model.data.panel.released(period)
+                released[period] = model.data.only_tier.panel.released(period)
             self._by_released.setdefault(place, {})[released[period]] = pair
         return pairs
 

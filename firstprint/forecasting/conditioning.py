@@ -1,4 +1,4 @@
-"""Exact Gaussian conditioning of a VAR's next periods on any of their values."""
+"""Exact Gaussian conditioning of a stack on any of its cells."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,69 +7,9 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from firstprint.errors import FitError
-from firstprint.forecasting.extremes import Tolerance, excess, link_shares
-from firstprint.forecasting.var import Array, Indices, Var
-
-_EXPLOSIVE = (
-    "the fitted VAR is too explosive to forecast this far; "
-    "check for a wrong value, difference trending series, or shorten the horizon"
-)
-
-
-class Stack:
-    """The joint distribution of the next ``length`` periods, as one vector of cells.
-
-    First come the values, period by period: the VAR plus its ``baseline``. Then comes a cell for
-    each of ``sums``, which lists values of one series. A sum of changes is a level, so a level
-    that follows a missing one is just another cell to condition on, and a level forecast another
-    cell to read.
-    """
-
-    def __init__(
-        self,
-        var: Var,
-        length: int,
-        sums: Sequence[Sequence[int]] = (),
-        baseline: Array | None = None,
-    ) -> None:
-        self.var, self.length, self.sums = var, length, sums
-        self.baseline = np.zeros((length, var.size)) if baseline is None else baseline
-        self.value_count = length * var.size
-        self._summing = np.zeros((len(sums), self.value_count))
-        for row, parts in zip(self._summing, sums, strict=True):
-            row[list(parts)] = 1.0
-        # Each cell's period, counted from 0, and series. A sum has those of its last value.
-        last = np.array([*range(self.value_count), *map(max, sums)], np.intp)
-        self.steps, self.columns = np.divmod(last, var.size)
-        with np.errstate(over="ignore", invalid="ignore"):
-            responses = var.responses(length)
-            loadings = np.zeros((length, var.size, length, var.size))
-            for shocked in range(length):
-                loadings[shocked:, :, shocked] = responses[: length - shocked]
-            # cells = mean + loadings · shocks, with orthonormal shocks
-            self.loadings = self.with_sums(loadings.reshape(self.value_count, self.value_count))
-            self.variance: Array = (self.loadings**2).sum(axis=1)
-        if not self.variance.max() < 1e200:
-            raise FitError(_EXPLOSIVE)
-
-    def under(self, var: Var) -> "Stack":
-        """The same cells under other estimates."""
-        return Stack(var, self.length, self.sums, self.baseline)
-
-    def mean(self, recent: Array) -> Array:
-        """The expected cells, given the periods before the stack (oldest first, less baseline)."""
-        return self.with_sums((self.var.path(recent, self.length) + self.baseline).ravel())
-
-    def covariances(self, cells: Indices) -> Array:
-        """Of these cells with every cell."""
-        return self.loadings[cells] @ self.loadings.T
-
-    def with_sums(self, values: Array) -> Array:
-        return np.concatenate([values, self._summing @ values])
-
-    def by_period(self, cells: Array) -> Array:
-        """The values among the cells of the last axis, as periods by series."""
-        return cells[..., : self.value_count].reshape(*cells.shape[:-1], self.length, -1)
+from firstprint.forecasting.extremes import excess, link_shares
+from firstprint.forecasting.stack import EXPLOSIVE, Stack
+from firstprint.forecasting.var import Array, Indices
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -81,10 +21,8 @@ class Posterior:
     """
 
     stack: Stack
-    recent: Array
     observed: Indices
     values: Array
-    tolerance: Tolerance | None
     root: Array
     innovations: Array
     gains: Array
@@ -92,10 +30,13 @@ class Posterior:
     variance: Array
     damped: bool = False  # whether an extreme value moved the mean less than in proportion
 
-    @property
-    def path(self) -> Array:
-        """The VAR's expected values, without the baseline."""
-        return self.stack.by_period(self.mean) - self.stack.baseline
+    def path(self, block: int = 0) -> Array:
+        """A VAR's expected values, without the baseline."""
+        return self.stack.by_period(self.mean, block) - self.stack.blocks[block].baseline
+
+    def weights(self, cells: Indices) -> Array:
+        """Of each observation in the means of these cells: observed by cells."""
+        return _solve_lower(self.root, self.gains[:, cells], transposed=True)
 
     def covariances(self, cells: Indices) -> Array:
         """Of these cells with every cell."""
@@ -115,9 +56,7 @@ class Posterior:
         """The same where values are extreme. The move is then not linear in the surprises, and
         what their weights miss is shared among them by their squares in standard errors."""
         observed, values = self.observed, self.values
-        before = condition(
-            self.stack, self.recent, observed[:-count], values[:-count], self.tolerance
-        )
+        before = condition(self.stack, observed[:-count], values[:-count])
         surprises = values[-count:] - before.mean[observed[-count:]]
         weights = self.news(count)[1]
         missed = self.mean - before.mean - weights @ surprises
@@ -134,26 +73,23 @@ class Posterior:
         root = _cholesky(rows[:, coming] + np.diag(1e-12 * self.stack.variance[coming]))
         return np.cumsum(_solve_lower(root, rows[:, cells]) ** 2, axis=0)
 
-    def innovation_covariance(self, step: int) -> Array:
-        """The covariance of the innovations of one period (0 is the stack's first)."""
-        var = self.stack.var
-        revealed = self.observed_shocks()[:, step * var.size : (step + 1) * var.size] @ var.root.T
+    def innovation_covariance(self, step: int, block: int = 0) -> Array:
+        """The covariance of the innovations of one period (0 is the block's first)."""
+        var = self.stack.blocks[block].var
+        revealed = self.observed_shocks()[:, self.stack.slices[block]]
+        revealed = revealed[:, step * var.size : (step + 1) * var.size] @ var.root.T
         return var.covariance - revealed.T @ revealed
 
 
 def condition(
-    stack: Stack,
-    recent: Array,
-    observed: Sequence[int] | Indices,
-    values: Sequence[float] | Array,
-    tolerance: Tolerance | None = None,
+    stack: Stack, observed: Sequence[int] | Indices, values: Sequence[float] | Array
 ) -> Posterior:
-    """Condition the cells after ``recent`` on the ``observed`` ones having ``values``.
+    """Condition a stack on the ``observed`` cells having ``values``.
 
-    With a ``tolerance``, the effect of extreme values on the mean is damped.
+    If its blocks have a tolerance, the effect of extreme values on the mean is damped.
     """
     cells, known = np.asarray(observed, np.intp), np.asarray(values, float)
-    prior = stack.mean(recent)
+    prior = stack.mean
     # mean = prior + C[:, o] S⁻¹ (values - prior[o]);  covariance = C - C[:, o] S⁻¹ C[o, :]
     rows = stack.covariances(cells)
     root = _cholesky(rows[:, cells])
@@ -161,10 +97,8 @@ def condition(
     innovations = _solve_lower(root, known - prior[cells])
     posterior = Posterior(
         stack=stack,
-        recent=recent,
         observed=cells,
         values=known,
-        tolerance=tolerance,
         root=root,
         innovations=innovations,
         gains=gains,
@@ -172,43 +106,47 @@ def condition(
         # Rounding can take a variance just below zero.
         variance=np.maximum(stack.variance - (gains**2).sum(axis=0), 0.0),
     )
-    if tolerance is None or not len(cells):
+    if stack.blocks[0].tolerance is None or not len(cells):
         return posterior
-    mean = _damped_mean(stack, prior, rows, cells, known, tolerance)
+    mean = _damped_mean(stack, rows, cells, known)
     return posterior if mean is None else replace(posterior, mean=mean, damped=True)
 
 
-def _damped_mean(
-    stack: Stack, prior: Array, rows: Array, cells: Indices, known: Array, tolerance: Tolerance
-) -> Array | None:
+def _damped_mean(stack: Stack, rows: Array, cells: Indices, known: Array) -> Array | None:
     """Condition period by period, holding back part of each excess. None if there is none."""
-    order = np.argsort(stack.steps[cells], kind="stable")
+    order = np.argsort(stack.owners[cells], kind="stable")
     cells, known, rows = cells[order], known[order], rows[order]
     whole_root = _cholesky(rows[:, cells])
     all_gains = _solve_lower(whole_root, rows)
-    usual_moves = np.array(tolerance.usual_moves)[stack.columns[cells]]
-    steps, starts = np.unique(stack.steps[cells], return_index=True)
-    mean, damped = prior.copy(), False
-    for step, start, stop in zip(steps, starts, [*starts[1:], len(cells)], strict=True):
-        now = slice(start, stop)
-        root, gains = whole_root[now, now], all_gains[now]
-        surprises = known[now] - mean[cells[now]]
-        mean += _solve_lower(root, surprises) @ gains
-        beyond = excess(surprises, np.linalg.norm(root, axis=1), usual_moves[now])
-        if not beyond.any():
-            continue
-        weights = _solve_lower(root, gains, transposed=True)
-        given_the_rest = 1 / (_solve_lower(root, np.eye(len(root))) ** 2).sum(axis=0)
-        shares = link_shares(
-            explained=stack.by_period(weights**2 * given_the_rest[:, None]),
-            unexplained=stack.by_period(stack.variance - (all_gains[:stop] ** 2).sum(0)).clip(0),
-        )
-        # A level that has jumped stays there, and a sum's parts must add up to it.
-        shares[:, step + 1 :, tolerance.persistent] = shares[:, [step]][..., tolerance.persistent]
-        shares[:, : step + 1, stack.columns[cells[now]]] = 1.0
-        held_back = np.tensordot(beyond, (1 - shares) * stack.by_period(weights), axes=1)
-        mean -= stack.with_sums(held_back.ravel())
-        damped = True
+    mean, damped, stop = stack.mean.copy(), False, 0
+    for index, block in enumerate(stack.blocks):
+        assert block.tolerance is not None
+        steps, counts = np.unique(stack.steps(cells, index), return_counts=True)
+        for step, count in zip(steps.tolist(), counts.tolist(), strict=True):
+            now, stop = slice(stop, stop + count), stop + count
+            root, gains = whole_root[now, now], all_gains[now]
+            columns = (stack.owners[cells[now]] - stack.slices[index].start) % block.var.size
+            surprises = known[now] - mean[cells[now]]
+            mean += _solve_lower(root, surprises) @ gains
+            usual_moves = np.array(block.tolerance.usual_moves)[columns]
+            beyond = excess(surprises, np.linalg.norm(root, axis=1), usual_moves)
+            if not beyond.any():
+                continue
+            base = slice(stack.base_count)
+            weights = _solve_lower(root, gains[:, base], transposed=True)
+            given_the_rest = 1 / (_solve_lower(root, np.eye(count)) ** 2).sum(axis=0)
+            shares = link_shares(
+                explained=weights**2 * given_the_rest[:, None],
+                unexplained=(stack.variance - (all_gains[:stop] ** 2).sum(axis=0))[base].clip(0),
+                series=sum(each.var.size for each in stack.blocks),
+            )
+            # A level that has jumped stays there, and a sum's parts must add up to it.
+            own, persistent = stack.by_period(shares, index).copy(), block.tolerance.persistent
+            own[:, step + 1 :, persistent] = own[:, [step]][..., persistent]
+            own[:, : step + 1, columns] = 1.0
+            shares[:, stack.slices[index]] = own.reshape(count, -1)
+            mean -= stack.extended(beyond @ ((1 - shares) * weights))
+            damped = True
     return mean if damped else None
 
 
@@ -216,7 +154,7 @@ def _cholesky(covariance: Array) -> Array:
     try:
         return np.asarray(np.linalg.cholesky(covariance), float)
     except np.linalg.LinAlgError:
-        raise FitError(_EXPLOSIVE) from None
+        raise FitError(EXPLOSIVE) from None
 
 
 def _solve_lower(root: Array, right: Array, *, transposed: bool = False) -> Array:

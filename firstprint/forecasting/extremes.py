@@ -37,12 +37,9 @@ def excess(surprises: Array, errors: Array, usual_moves: Array) -> Array:
     return beyond
 
 
-def link_shares(explained: Array, unexplained: Array) -> Array:
-    """From the variance of a cell that one release explains, and that no release does.
-
-    The last axis has the series.
-    """
-    half = _HALF_SHARE_ODDS * (1 + 2 * np.log(max(unexplained.shape[-1] - 1, 1)))
+def link_shares(explained: Array, unexplained: Array, series: int) -> Array:
+    """From the variance of a cell that one release explains, and that no release does."""
+    half = _HALF_SHARE_ODDS * (1 + 2 * np.log(max(series - 1, 1)))
     odds = np.minimum(explained / (half * unexplained + 1e-12 * explained + 1e-300), 1e6)
     shares: Array = odds**_STEEPNESS / (1 + odds**_STEEPNESS)
     return shares

@@ -11,17 +11,18 @@ def gradients(posterior: Posterior, cell: int) -> tuple[Array, Array]:
 
     The derivative of a conditional mean is its conditional covariance with the score.
     """
-    stack, var = posterior.stack, posterior.stack.var
-    size, length = var.size, stack.length
+    stack = posterior.stack
+    (block,) = stack.blocks
+    var, size, length = block.var, block.var.size, block.length
     revealed, gains = posterior.observed_shocks(), posterior.gains[:, cell]
     unwhiten = np.linalg.inv(var.root)
     loadings = (stack.loadings[cell] - gains @ revealed).reshape(length, size) @ unwhiten
     shocks = (posterior.innovations @ revealed).reshape(length, size) @ unwhiten
-    before = posterior.recent[-var.lags :]
+    before = block.recent[-var.lags :]
     with_cell = stack.by_period(posterior.covariances(np.array([cell])))[0]
     with_lags = lagged(np.vstack([np.zeros(before.shape), with_cell]), var.lags)
     with_lags[:, 0] = 0.0
-    regressors = var.regressors(np.vstack([before, posterior.path]))
+    regressors = var.regressors(np.vstack([before, posterior.path()]))
     by_coefficient = loadings.T @ regressors + shocks.T @ with_lags
     return by_coefficient, (loadings.T @ shocks + shocks.T @ loadings) / 2
 

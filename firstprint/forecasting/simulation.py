@@ -52,7 +52,7 @@ def bootstrap_quantiles(
     forecasts = []
     for var in others:
         with suppress(FitError):
-            forecasts.append(_under(var, posterior, posterior.recent, posterior.values, cells))
+            forecasts.append(_under(var, posterior, cells))
     if 2 * len(forecasts) < BOOTSTRAP_SAMPLES:
         raise FitError(
             "most bootstrap samples could not be fitted; add history, use fewer lags, or set "
@@ -85,14 +85,14 @@ def simulated_estimation_msfe(
     its control variate, which leaves only the gap between two forecasts to simulate. They start
     from the posterior's own edge or, with ``own_ends``, from the end of each history.
     """
-    squares = []
+    (block,), squares = posterior.stack.blocks, []
     for history in histories:
-        recent, values, truth = posterior.recent, posterior.values, posterior.mean[cells]
+        recent, truth = block.recent, posterior.mean[cells]
         if own_ends:
             recent = history[-len(recent) :]
-            truth = _under(posterior.stack.var, posterior, recent, values, cells)[0]
+            truth = _under(block.var, posterior, cells, recent)[0]
         with suppress(FitError):
-            forecast = _under(refit(history), posterior, recent, values, cells)[0]
+            forecast = _under(refit(history), posterior, cells, recent)[0]
             squares.append((forecast - truth) ** 2)
     if len(squares) < 2:
         raise FitError("the simulated histories could not be fitted; add history or use fewer lags")
@@ -100,7 +100,7 @@ def simulated_estimation_msfe(
 
 
 def _under(
-    var: Var, like: Posterior, recent: Array, values: Array, cells: Indices
+    var: Var, like: Posterior, cells: Indices, recent: Array | None = None
 ) -> tuple[Array, Array]:
-    other = condition(like.stack.under(var), recent, like.observed, values, like.tolerance)
+    other = condition(like.stack.under(var, recent), like.observed, like.values)
     return other.mean[cells], other.variance[cells]

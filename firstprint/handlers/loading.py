@@ -12,7 +12,7 @@ from firstprint.model.undated_record import score_undated
 
 # Each refit costs far more in a large model, or under the bootstrap.
 _REPLAYED_VALUES, _LEAST_REPLAYED_PERIODS = 768, 12
-_MOST_UNDATED_PERIODS = 64
+_MOST_UNDATED_PERIODS, _SLOWER_UNDATED_PERIODS = 64, 32
 
 
 class _Plan(NamedTuple):
@@ -30,33 +30,51 @@ def load_history(model: Model, updates: Sequence[Update], *, with_record: bool =
         plan = _plan(model, updates)
     for update in updates[: plan.first_replayed]:
         record_update(model.data, update)
-    if plan.undated_periods:
-        model.records = score_undated(model.data, plan.undated_periods)
-    model.advance(DataChange(refit=True), explained=False)
+    if with_record or model.spec.is_calibrated:
+        _score_earlier_periods(model, plan)
+    model.advance(DataChange(refit_tiers=set(range(len(model.data.tiers)))), explained=False)
     for update in updates[plan.first_replayed :]:
         if (change := record_update(model.data, update)).visible:
             model.advance(change, explained=False)
     model.seq = 1
 
 
+def _score_earlier_periods(model: Model, plan: _Plan) -> None:
+    """A slower tier has few periods among those replayed, so it always gets earlier ones."""
+    main, records = model.spec.main_tier(), model.records.copy()
+    for rank, tier in enumerate(model.data.tiers):
+        if periods := (_SLOWER_UNDATED_PERIODS if rank > main else plan.undated_periods):
+            for column, record in zip(
+                tier.columns, score_undated(model.data, rank, periods), strict=True
+            ):
+                records[column] = record
+    model.records = records
+
+
 def _plan(model: Model, updates: Sequence[Update]) -> _Plan:
-    newest = [_newest_label(model, update) for update in updates]
+    names = set(model.data.tiers[model.spec.main_tier()].spec.names)
+    newest = [_newest_label(names, update) for update in updates]
     labels = sorted(set(filter(None, newest)))
     if not labels:
         return _Plan(first_replayed=len(updates), undated_periods=0)
     span = _LEAST_REPLAYED_PERIODS
     if model.spec.intervals != "bootstrap":
         span = max(min(track_record.PERIODS, _REPLAYED_VALUES // model.size), span)
+    # Faster series bring many more updates to each period.
+    tiers = model.data.tiers
+    pace = tiers[0].frequency.per_year // tiers[model.spec.main_tier()].frequency.per_year
+    wanted, span = span, max(span // pace, _LEAST_REPLAYED_PERIODS)
     earliest = labels[-span:][0]
     reached = next(index for index, label in enumerate(newest) if label >= earliest)
     if len(labels) >= span and any(newest[:reached]):
-        return _Plan(first_replayed=reached, undated_periods=0)
-    lacking = max(span - len(labels), 0) + 1
+        return _Plan(
+            first_replayed=reached, undated_periods=min(wanted - span, _MOST_UNDATED_PERIODS)
+        )
+    lacking = max(wanted - len(labels), 0) + 1
     return _Plan(first_replayed=reached + 1, undated_periods=min(lacking, _MOST_UNDATED_PERIODS))
 
 
-def _newest_label(model: Model, update: Update) -> str:
-    """Of the update's values for this model; empty if it has none."""
-    columns = model.data.columns
-    labels = (r.period for r in update.releases if r.kind == "actual" and r.series in columns)
+def _newest_label(names: set[str], update: Update) -> str:
+    """Of the update's values for these series; empty if it has none."""
+    labels = (r.period for r in update.releases if r.kind == "actual" and r.series in names)
     return max(labels, default="")

@@ -12,6 +12,7 @@ from firstprint.model.data import DataChange, ModelData
 from firstprint.model.events import Outcome, Release, Update
 from firstprint.model.model import Model
 from firstprint.model.news import Explanation
+from firstprint.model.tiers import Tier
 from firstprint.model.vintages import BLANK, Place, Vintage
 
 _HANDLERS = {
@@ -66,7 +67,7 @@ def place_of(data: ModelData, release: Release) -> Place | None:
     column = data.columns[release.series]
     try:
         check_value(data.spec.series[column], release.value)
-        period = data.spec.frequency.parse(release.period)
+        period = data.homes[column].tier.frequency.parse(release.period)
     except InputError:
         return None
     return Place(column + data.size if release.kind == "consensus" else column, period)
@@ -94,11 +95,14 @@ def _follow_vintages(data: ModelData, replaced: dict[Place, Vintage], change: Da
     # Consensus figures first: they were made before the values that come with them.
     for place in figures:
         set_base(data, place)
-    breaks = data.breaks_reached()
-    change.refit = _set_values(data, values)
-    change.refit |= data.breaks_reached() != breaks
-    if data.spec.reads_consensus:
-        change.refit |= data.sample_has({place.period for place in figures})
+    for rank, tier in enumerate(data.tiers):
+        own = [place for place in values if data.homes[place.column].rank == rank]
+        surveyed = {p.period for p in figures if data.homes[p.column - data.size].rank == rank}
+        if _set_values(data, tier, own) or (
+            data.spec.reads_consensus and tier.sample_has(surveyed)
+        ):
+            change.refit_tiers.add(rank)
+        change.refit_tiers |= _slower_samples_with(data, rank, own)
     for place in values:
         if consensus := consensus_on(data, place):
             change.revised |= data.spec.use_consensus
@@ -106,14 +110,39 @@ def _follow_vintages(data: ModelData, replaced: dict[Place, Vintage], change: Da
                 change.touched.add(consensus)
 
 
-def _set_values(data: ModelData, places: list[Place]) -> bool:
-    """Put the vintages' values in the panel. Says whether the estimation sample changed."""
-    by_column: dict[int, dict[int, float | None]] = defaultdict(dict)
+def _set_values(data: ModelData, tier: Tier, places: list[Place]) -> bool:
+    """Put the vintages' values in a tier's panel. Says whether its estimation sample changed."""
+    if not places:
+        return False
+    by_position: dict[int, dict[int, float | None]] = defaultdict(dict)
     affected = set()
     for column, period in places:
-        by_column[column][period] = data.vintage(column, period).value
-        affected |= {period, period + data.panel.spans[column]}
-    end, was_in_sample = data.sample_end(), data.sample_has(affected)
-    for column, published in by_column.items():
-        data.panel.set(column, published)
-    return was_in_sample or data.sample_has(affected) or data.sample_end() != end
+        by_position[data.homes[column].position][period] = data.vintage(column, period).value
+        affected |= {period, period + data.span(column)}
+    extent, was_in_sample = (tier.sample_end(), tier.breaks_reached()), tier.sample_has(affected)
+    for position, published in by_position.items():
+        tier.panel.set(position, published)
+    moved = (tier.sample_end(), tier.breaks_reached()) != extent
+    return was_in_sample or tier.sample_has(affected) or moved
+
+
+def _slower_samples_with(data: ModelData, rank: int, places: list[Place]) -> set[int]:
+    """The slower tiers that have values for the days of any of these places."""
+    if not places or rank == len(data.tiers) - 1:
+        return set()
+    # A value after a gap fills that gap in, back to the value before it.
+    day = data.tiers[rank].frequency.first_day(min(_gap_start(data, each) for each in places))
+    return {
+        slower
+        for slower, tier in enumerate(data.tiers)
+        if slower > rank
+        and (frontier := tier.panel.frontier) is not None
+        and day <= tier.frequency.last_day(frontier)
+    }
+
+
+def _gap_start(data: ModelData, place: Place) -> int:
+    oldest, period = data.homes[place.column].tier.panel.oldest or 0, place.period
+    while period > oldest and data.vintage(place.column, period - 1).value is None:
+        period -= 1
+    return period

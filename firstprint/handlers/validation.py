@@ -49,6 +49,10 @@ def _check_schedule(release: Release, frequency: Frequency, now: datetime) -> No
         raise InputError("`with_period` must be later than `period`")
 
 
+def _key(spec: ModelSpec) -> tuple[str, Frequency]:
+    return spec.name, spec.frequency
+
+
 class Validator:
     """Admits releases that every model of their series can use.
 
@@ -57,9 +61,10 @@ class Validator:
 
     def __init__(self, specs: Iterable[ModelSpec]) -> None:
         self._spans: dict[str, Span] = {}
-        self._model_spans: dict[str, tuple[int, int]] = {}
+        self._model_spans: dict[tuple[str, Frequency], tuple[int, int]] = {}
         self._users: dict[str, list[tuple[ModelSpec, SeriesSpec]]] = {}
-        for spec in specs:
+        # Each frequency of a model is followed by itself.
+        for spec in (tier.spec for whole in specs for tier in whole.tiers()):
             for series in spec.series:
                 self._users.setdefault(series.name, []).append((spec, series))
 
@@ -71,11 +76,11 @@ class Validator:
 
     def check(self, releases: Sequence[Release], now: datetime) -> None:
         """Raise InputError for the first release that is not acceptable."""
-        periods: dict[str, tuple[ModelSpec, dict[int, Release]]] = {}
+        periods: dict[tuple[str, Frequency], tuple[ModelSpec, dict[int, Release]]] = {}
         for position, release in enumerate(releases):
             try:
                 for spec, period in self.check_alone(release, now):
-                    periods.setdefault(spec.name, (spec, {}))[1][period] = release
+                    periods.setdefault(_key(spec), (spec, {}))[1][period] = release
             except InputError as error:
                 where = f"release {position + 1} of the batch: " if len(releases) > 1 else ""
                 raise InputError(f"{where}{error}") from None
@@ -104,8 +109,8 @@ class Validator:
             return False
         self._spans[series] = span
         for spec, _ in self._users[series]:
-            oldest, newest = self._model_spans.get(spec.name, (first, last))
-            self._model_spans[spec.name] = min(oldest, first), max(newest, last)
+            oldest, newest = self._model_spans.get(_key(spec), (first, last))
+            self._model_spans[_key(spec)] = min(oldest, first), max(newest, last)
         return True
 
     def check_alone(self, release: Release, now: datetime) -> list[tuple[ModelSpec, int]]:
@@ -124,7 +129,10 @@ class Validator:
             raise InputError(f"released_at {released_at.date()} is too far in the future")
         for _, series in users:
             check_value(series, release.value)
-        period = users[0][0].frequency.parse(release.period)
+        try:
+            period = users[0][0].frequency.parse(release.period)
+        except InputError as error:
+            raise InputError(f"series {release.series}: {error}") from None
         if release.due_at is not None or release.with_period is not None:
             _check_schedule(release, users[0][0].frequency, now)
         return [(spec, period) for spec, _ in users]
@@ -134,7 +142,7 @@ class Validator:
         back = limits.YEARS_BACK * frequency.per_year
         ahead = limits.periods_ahead(frequency.name, len(spec.series))
         today = frequency.containing(now.date())
-        oldest, newest = self._model_spans.get(spec.name, (today - back, today))
+        oldest, newest = self._model_spans.get(_key(spec), (today - back, today))
         # A batch may walk forwards, so that one message can fill a long gap.
         for period, release in sorted(releases.items()):
             if period < oldest - back:

@@ -23,15 +23,13 @@ def scheduled(data: ModelData, column: int, period: int, now: datetime) -> Sched
         status = "released"
     elif data.is_cancelled(column, period):
         status = "cancelled"
-    return Scheduled(
-        data.spec.series[column].name, data.spec.frequency.label(period), due_at, status
-    )
+    return Scheduled(data.spec.series[column].name, data.spec.label(column, period), due_at, status)
 
 
 def next_period(data: ModelData, column: int, now: datetime) -> int:
     """The awaited period after the series' newest value that is due first."""
-    schedule, frequency = data.schedules[column], data.spec.frequency
-    newest, floor = data.panel.newest[column], None
+    schedule, frequency = data.schedules[column], data.spec.frequency_of(column)
+    newest, floor = data.newest(column), None
     if newest is None:  # with no data, what was due long ago is not late
         newest, floor = (
             frequency.containing(now.date()) - frequency.per_year,
@@ -72,7 +70,7 @@ def add_schedule(model: Model, forecasts: Forecasts, items: list[Forecast]) -> N
     moments: dict[datetime, list[Place]] = {}
     for (column, period), forecast in zip(forecasts.awaited, items, strict=True):
         forecast.due_at = model.data.schedules[column].due_at(period)
-        if forecast.due_at is not None and forecasts.edge.levels[Place(column, period)].informs:
+        if forecast.due_at is not None and (column, period) not in forecasts.edge.uninformative:
             moments.setdefault(forecast.due_at, []).append(Place(column, period))
     times = sorted(moments)[: limits.MOMENTS_AHEAD]
     if not times:
@@ -82,8 +80,8 @@ def add_schedule(model: Model, forecasts: Forecasts, items: list[Forecast]) -> N
         reductions = forecasts.posterior.variance_reductions(np.array(coming), forecasts.cells)
     except FitError:
         return
-    names, label = model.spec.names, model.spec.frequency.label
-    releases = [[Awaited(names[c], label(period)) for c, period in moments[t]] for t in times]
+    names, label = model.spec.names, model.spec.label
+    releases = [[Awaited(names[c], label(c, period)) for c, period in moments[t]] for t in times]
     ends = np.cumsum([len(each) for each in releases]) - 1
     for forecast, falls in zip(
         items, (reductions[ends] * forecasts.figures.scale).T.tolist(), strict=True

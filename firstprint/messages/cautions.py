@@ -12,9 +12,9 @@ def extremes_of(model: Model) -> list[Extreme]:
     if model.forecasts is None:
         return []
     spec = model.spec
-    found = extreme_releases(model.data, model.records, model.forecasts.last_complete)
+    found = extreme_releases(model.data, model.records, model.forecasts)
     return [
-        Extreme(spec.series[column].name, spec.frequency.label(period), sigmas)
+        Extreme(spec.series[column].name, spec.label(column, period), sigmas)
         for (column, period), sigmas in found
     ]
 

@@ -3,8 +3,7 @@
 import math
 from datetime import datetime
 
-from firstprint.forecasting.calibration import LEVELS
-from firstprint.forecasting.transforms import from_log
+from firstprint.forecasting.transforms import from_log, is_logged
 from firstprint.messages.calendar import add_schedule
 from firstprint.messages.cautions import extremes_of
 from firstprint.messages.types import (
@@ -13,17 +12,19 @@ from firstprint.messages.types import (
     Conditional,
     Forecast,
     ForecastMessage,
-    Intervals,
     LastRelease,
     Level,
     ModelMessage,
     News,
     Ordinary,
+    TierEstimates,
     TrackRecord,
 )
-from firstprint.model.forecasts import Figures, Forecasts
+from firstprint.messages.views import converted, intervals, print_odds, to_view
+from firstprint.model.forecasts import Forecasts
 from firstprint.model.model import Model
 from firstprint.model.news import Explanation
+from firstprint.model.tiers import Tier
 from firstprint.model.vintages import Place
 
 
@@ -74,29 +75,55 @@ def model_message(model: Model, issued_at: datetime) -> ModelMessage:
     )
     if forecasts is None:
         return message
-    var = forecasts.edge.forecaster.var
-    message.last_complete = spec.frequency.label(forecasts.last_complete)
-    message.lags, message.observations = var.lags, var.observations
-    message.spectral_radius = var.spectral_radius
-    message.intercept = var.intercept.tolist()
-    message.coefficients = var.lag_matrices.tolist()
-    message.innovation_covariance = var.covariance.tolist()
-    message.conditional = _conditional(model, forecasts)
+    tiers = [_tier(model, forecasts, rank) for rank in range(len(model.data.tiers))]
+    main = tiers[spec.main_tier()]
+    message.last_complete = main.last_complete
+    message.lags, message.observations = main.lags, main.observations
+    message.spectral_radius = max(tier.spectral_radius for tier in tiers)
+    if len(tiers) > 1:
+        message.tiers = tiers
+    else:
+        message.intercept, message.coefficients = main.intercept, main.coefficients
+        message.innovation_covariance = main.innovation_covariance
+        message.conditional = main.conditional
     return message
 
 
-def _conditional(model: Model, forecasts: Forecasts) -> Conditional:
-    periods = (place.period for place in forecasts.awaited)
-    period = min(periods, default=forecasts.last_complete + 1)
-    covariance = forecasts.posterior.innovation_covariance(period - forecasts.edge.anchor - 1)
+def _tier(model: Model, forecasts: Forecasts, rank: int) -> TierEstimates:
+    tier, estimates = model.data.tiers[rank], forecasts.edge.forecaster.tiers[rank]
+    var, count = estimates.var, sum(each.size for each in model.data.tiers[:rank])
+    faster = [name for each in model.data.tiers[:rank] for name in each.spec.names]
+    return TierEstimates(
+        frequency=tier.frequency.name,
+        series=tier.spec.names,
+        last_complete=tier.frequency.label(forecasts.edge.spans[rank].last_complete),
+        lags=var.lags,
+        observations=var.observations,
+        spectral_radius=var.spectral_radius,
+        intercept=var.intercept.tolist(),
+        coefficients=var.lag_matrices.tolist(),
+        innovation_covariance=var.covariance.tolist(),
+        conditional=_conditional(tier, forecasts, rank),
+        aggregates={
+            name: {b: (bridge.slopes[k], bridge.slopes[count + k]) for k, b in enumerate(faster)}
+            for name, bridge in zip(tier.spec.names, estimates.bridges, strict=False)
+        },
+    )
+
+
+def _conditional(tier: Tier, forecasts: Forecasts, rank: int) -> Conditional:
+    span = forecasts.edge.spans[rank]
+    periods = (place.period for place in forecasts.awaited if place.column in tier.columns)
+    period = min(periods, default=span.last_complete + 1)
+    covariance = forecasts.posterior.innovation_covariance(period - span.anchor - 1, rank)
     return Conditional(
-        period=model.spec.frequency.label(period),
+        period=tier.frequency.label(period),
         released=[
             name
-            for name, column in model.data.columns.items()
-            if not math.isnan(model.data.panel.level(column, period))
+            for position, name in enumerate(tier.spec.names)
+            if not math.isnan(tier.panel.level(position, period))
         ],
-        covariance=covariance[: model.size, : model.size].tolist(),
+        covariance=covariance[: tier.size, : tier.size].tolist(),
     )
 
 
@@ -105,7 +132,7 @@ def _last_release(model: Model, column: int) -> LastRelease | None:
         return None
     last = scores[-1]
     return LastRelease(
-        period=model.spec.frequency.label(last.period),
+        period=model.spec.label(column, last.period),
         actual=last.actual,
         expected=last.mean,
         sigmas=last.sigmas,
@@ -128,15 +155,23 @@ def _track_record(model: Model, column: int) -> TrackRecord | None:
 def _forecast(model: Model, forecasts: Forecasts, place: Place, change: Change | None) -> Forecast:
     figures, row = forecasts.figures, forecasts.rows[place]
     updated, ordinary = figures.updated, figures.ordinary
+    series, frequency = model.spec.series[place.column], model.spec.frequency_of(place.column)
+    level = converted(figures.levels[row], from_log if is_logged(series.transform) else float)
+    views: dict[str, Level] = {
+        view: converted(figures.views[place, view], to_view(view, frequency))
+        for view in series.show
+        if (place, view) in figures.views
+    }
+    printed = views.get(series.show[0]) if series.show else level
     return Forecast(
-        period=model.spec.frequency.label(place.period),
+        period=model.spec.label(*place),
         due_at=None,
         mean=updated.mean.item(row),
         msfe=updated.msfe.item(row),
         msfe_shock=updated.shock.item(row),
         msfe_estimation=updated.estimation.item(row),
-        intervals=_intervals(figures.bands[row].tolist()),
-        level=_level(figures, row, logged=model.data.panel.logged[place.column]),
+        intervals=intervals(figures.bands[row].tolist()),
+        level=level,
         ordinary=Ordinary(
             mean=ordinary.mean.item(row),
             msfe=ordinary.msfe.item(row),
@@ -144,24 +179,15 @@ def _forecast(model: Model, forecasts: Forecasts, place: Place, change: Change |
         ),
         change=change,
         consensus=model.data.vintage(place.column + model.size, place.period).value,
+        views=views,
+        odds=print_odds(printed, series.tick) if printed and series.tick else None,
     )
-
-
-def _level(figures: Figures, row: int, *, logged: bool) -> Level:
-    median, bands = figures.level.item(row), figures.level_bands[row].tolist()
-    if logged:
-        median, bands = from_log(median), [[from_log(bound) for bound in band] for band in bands]
-    return Level(median=median, intervals=_intervals(bands))
-
-
-def _intervals(bands: list[list[float]]) -> Intervals:
-    return {level: (lower, upper) for level, (lower, upper) in zip(LEVELS, bands, strict=True)}
 
 
 def _changes(model: Model, explanation: Explanation) -> dict[Place, Change]:
     spec, arrivals = model.spec, explanation.arrivals
     names = [spec.series[each.place.column % model.size].name for each in arrivals]
-    labels = [spec.frequency.label(each.place.period) for each in arrivals]
+    labels = [spec.label(*each.place) for each in arrivals]
 
     def releases(weights: list[float]) -> list[News]:
         return [

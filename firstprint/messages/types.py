@@ -80,6 +80,8 @@ class Forecast(Struct, gc=False):
     change: Change | None
     consensus: float | None
     msfe_after: list[MsfeAfter] = []
+    views: dict[str, Level] = {}
+    odds: dict[str, float] | None = None
 
 
 class LastRelease(Struct, gc=False):
@@ -134,6 +136,26 @@ class Conditional(Struct):
     covariance: list[list[float]]
 
 
+class TierEstimates(Struct):
+    """The series of one frequency. Their VAR is that of what the faster series leave unexplained.
+
+    ``aggregates[a][b]`` weighs faster series b in the equation of series a: its aggregate over
+    the same period, and over the one before.
+    """
+
+    frequency: str
+    series: list[str]
+    last_complete: str
+    lags: int
+    observations: int
+    spectral_radius: float
+    intercept: list[float]
+    coefficients: list[list[list[float]]]
+    innovation_covariance: list[list[float]]
+    conditional: Conditional
+    aggregates: dict[str, dict[str, tuple[float, float]]]
+
+
 class ModelMessage(Struct):
     """A model's estimates. ``coefficients[k][i][j]`` weighs series j at lag k+1 in equation i."""
 
@@ -154,6 +176,7 @@ class ModelMessage(Struct):
     coefficients: list[list[list[float]]] | None = None
     innovation_covariance: list[list[float]] | None = None
     conditional: Conditional | None = None
+    tiers: list[TierEstimates] = []  # of a model of several frequencies, fastest first
 
 
 class Scheduled(Struct):

@@ -1,10 +1,11 @@
 """Fit a model's VAR to its panel, with the estimator that it names."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from firstprint.caching import lazy
 from firstprint.errors import FitError
 from firstprint.forecasting.baseline import Baseline
 from firstprint.forecasting.breaks import relevance, steps
@@ -15,8 +16,9 @@ from firstprint.forecasting.ols import fit_ols, lags_by_bic, run_lengths
 from firstprint.forecasting.robust import fit_robust
 from firstprint.forecasting.seasons import SeasonalRule
 from firstprint.forecasting.var import Array, Var, lagged
-from firstprint.model.data import Sample
+from firstprint.model.bridges import Bridge, fit_bridges
 from firstprint.model.spec import ModelSpec
+from firstprint.model.tiers import Sample, Tier
 
 MOST_LAGS = {"daily": 5, "weekly": 8, "monthly": 12, "quarterly": 4}
 # The robust estimator shrinks distant lags away, so it takes a fixed number of them.
@@ -34,10 +36,25 @@ class Estimates:
     outliers: dict[int, list[float]] = field(default_factory=dict)
     tolerance: Tolerance | None = None  # None if extreme releases count in full
     warnings: list[str] = field(default_factory=list)
+    bridges: list[Bridge] = field(default_factory=list)  # by series, in a slower tier
 
-    @property
+    @lazy
     def var(self) -> Var:
         return series_part(self.joint, self.joint.size - len(self.surveyed))
+
+
+def estimate_tier(spec: ModelSpec, sample: Sample, faster: Sequence[Tier]) -> Estimates:
+    """A slower tier's VAR is that of what the faster tiers leave unexplained."""
+    if not faster:
+        return estimate(spec, sample)
+    bridges, explained = fit_bridges(spec, sample, faster, _seasonal_rule(spec))
+    estimates = estimate(spec, sample.less(explained))
+    inflation = np.array([bridge.inflation for bridge in bridges])
+    inflation = np.concatenate([inflation, inflation[estimates.surveyed]])
+    covariance = estimates.joint.covariance * np.outer(inflation, inflation)
+    return replace(
+        estimates, joint=replace(estimates.joint, covariance=covariance), bridges=bridges
+    )
 
 
 def estimate(spec: ModelSpec, sample: Sample) -> Estimates:

@@ -10,15 +10,17 @@ from firstprint.model.spec import ModelSpec
 
 
 class Forecaster:
-    def __init__(self, spec: ModelSpec, estimates: Estimates) -> None:
-        self.spec, self.estimates = spec, estimates
+    def __init__(self, spec: ModelSpec, tiers: list[Estimates]) -> None:
+        self.spec, self.tiers = spec, tiers
+        self.estimates = tiers[spec.main_tier()]
 
     @lazy
     def var(self) -> Var:
-        """The VAR of the series alone."""
+        """The VAR of the main tier's series alone."""
         return self.estimates.var
 
     @lazy
     def replicas(self) -> list[Var]:
+        """Of a model of one frequency."""
         refit = partial(reestimate, self.spec, self.estimates)
         return replicas(self.estimates.joint, self.estimates.start, refit, self.spec.seed)

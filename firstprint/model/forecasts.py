@@ -16,11 +16,11 @@ from firstprint.forecasting.calibration import (
 )
 from firstprint.forecasting.conditioning import Posterior
 from firstprint.forecasting.simulation import bootstrap_quantiles
-from firstprint.forecasting.uncertainty import estimation_msfe
 from firstprint.forecasting.var import Array, Indices
 from firstprint.model.data import ModelData
 from firstprint.model.forecaster import Forecaster
 from firstprint.model.ragged_edge import RaggedEdge
+from firstprint.model.spec import View
 from firstprint.model.track_record import Score, TrackRecord
 from firstprint.model.vintages import Place
 
@@ -34,12 +34,10 @@ class Moments:
     estimation: Array
 
     @classmethod
-    def of(cls, posterior: Posterior, cells: Indices) -> "Moments":
-        return cls(
-            mean=posterior.mean[cells],
-            shock=posterior.variance[cells],
-            estimation=estimation_msfe(posterior, cells) if len(cells) else np.empty(0),
-        )
+    def of(cls, edge: RaggedEdge, posterior: Posterior, cells: Indices) -> "Moments":
+        distinct, which = np.unique(cells, return_inverse=True)
+        estimation = edge.estimation_msfe(posterior, distinct) if len(cells) else np.empty(0)
+        return cls(posterior.mean[cells], posterior.variance[cells], estimation[which])
 
     @lazy
     def msfe(self) -> Array:
@@ -52,15 +50,20 @@ class Moments:
         return Moments(self.mean[:count], self.shock[:count], self.estimation[:count])
 
 
-@dataclass(frozen=True, eq=False)
-class Figures:
-    """Bands are rows by levels by their lower and upper bounds."""
+class Spread(NamedTuple):
+    """A figure on the model's scale, before any exponential."""
 
+    median: float
+    bands: Array  # levels by their lower and upper bounds
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Figures:
     updated: Moments
     ordinary: Moments
-    bands: Array
-    level: Array  # on the model's scale, before any exponential
-    level_bands: Array
+    bands: Array  # rows by levels by their lower and upper bounds
+    levels: list[Spread]
+    views: dict[tuple[Place, View], Spread]  # of the change in the level that each shows
     # The factors by which the track record has scaled the model's own MSFEs.
     scale: Array
     ordinary_scale: Array
@@ -68,14 +71,16 @@ class Figures:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Forecasts:
-    """It keeps no view of the panel's values, so it still holds after the next release."""
+    """It reads none of the model's values, so it still holds after the next release."""
 
     edge: RaggedEdge
     posterior: Posterior
     ordinary: Posterior
-    last_complete: int
-    awaited: list[Place]  # by column, then period
     records: list[TrackRecord]
+
+    @property
+    def awaited(self) -> list[Place]:
+        return self.edge.awaited
 
     @lazy
     def rows(self) -> dict[Place, int]:
@@ -83,30 +88,36 @@ class Forecasts:
 
     @lazy
     def cells(self) -> Indices:
-        return np.array([self.edge.cell(*place) for place in self.awaited], np.intp)
+        return np.array([self.edge.cells[place] for place in self.awaited], np.intp)
 
     @lazy
     def figures(self) -> Figures:
-        count = len(self.awaited)
-        levels = [self.edge.levels[place] for place in self.awaited]
-        # The values, and then their levels.
-        cells = np.concatenate([self.cells, np.array([each.cell for each in levels], np.intp)])
-        updated, ordinary = Moments.of(self.posterior, cells), Moments.of(self.ordinary, cells)
-        calibration = self._calibration(updated, ordinary)
+        edge, count = self.edge, len(self.awaited)
+        # The values, then their levels, then their views.
+        readings = [*(edge.levels[place] for place in self.awaited), *edge.views.values()]
+        cells = np.concatenate([self.cells, np.array([each.cell for each in readings], np.intp)])
+        columns = [place.column for place in self.awaited] * 2
+        columns += [place.column for place, _ in edge.views]
+        updated, ordinary = (
+            Moments.of(edge, each, cells) for each in (self.posterior, self.ordinary)
+        )
+        calibration = self._calibration(columns, updated, ordinary)
         offsets = self._band_offsets(cells, updated, calibration)
-        level = updated.mean[count:] + [each.base for each in levels]
+        medians = updated.mean + ([0.0] * count + [each.base for each in readings])
+        bands = medians[:, None, None] + offsets
+        spreads = list(map(Spread, medians[count:].tolist(), bands[count:]))
         return Figures(
             updated=updated.scaled(calibration.scale).first(count),
             ordinary=ordinary.scaled(calibration.ordinary_scale).first(count),
-            bands=updated.mean[:count, None, None] + offsets[:count],
-            level=level,
-            level_bands=level[:, None, None] + offsets[count:],
+            bands=bands[:count],
+            levels=spreads[:count],
+            views=dict(zip(edge.views, spreads[count:], strict=True)),
             scale=calibration.scale[:count],
             ordinary_scale=calibration.ordinary_scale[:count],
         )
 
     def mean(self, place: Place) -> float:
-        return self.posterior.mean.item(self.edge.cell(*place))
+        return self.posterior.mean.item(self.edge.cells[place])
 
     def score(self, place: Place, actual: float) -> Score:
         figures, row = self.figures, self.rows[place]
@@ -139,13 +150,15 @@ class Forecasts:
         half_widths = np.sqrt(updated.msfe)[:, None] * widths
         return np.stack([-half_widths, half_widths], axis=2)
 
-    def _calibration(self, updated: Moments, ordinary: Moments) -> "_RowCalibration":
+    def _calibration(
+        self, columns: list[int], updated: Moments, ordinary: Moments
+    ) -> "_RowCalibration":
         """A forecast that early releases have sharpened as much as they usually do by the end
         is calibrated by past last forecasts; one that they have not, by past ordinary ones."""
         spec, ones = self.edge.forecaster.spec, np.ones(len(updated.mean))
         if not spec.is_calibrated or not len(ones):
             return _RowCalibration(widths=np.outer(ones, NORMAL), scale=ones, ordinary_scale=ones)
-        rows = [self.records[place.column].calibration for place in self.awaited] * 2
+        rows = [self.records[column].calibration for column in columns]
         removed = 1.0 - updated.msfe / (ordinary.msfe + 1e-300)
         share = np.clip(removed / [row.usually_removed for row in rows], 0.0, 1.0)
         last = np.array([row.last_widths for row in rows])
@@ -153,21 +166,21 @@ class Forecasts:
         widths = plain + share[:, None] * (last - plain)
         if spec.estimator != "robust":  # the textbook estimators keep their textbook MSFE
             return _RowCalibration(widths=widths, scale=ones, ordinary_scale=ones)
-        columns = [place.column for place in self.awaited] * 2
-        last_scale = self._scales([each.calibration.last_squares for each in self.records])[columns]
-        ordinary_scale = self._scales([each.calibration.ordinary_squares for each in self.records])[
-            columns
-        ]
+        calibrations = [record.calibration for record in self.records]
+        last_scale = self._scales([each.last_squares for each in calibrations])[columns]
+        ordinary_scale = self._scales([each.ordinary_squares for each in calibrations])[columns]
         scale = ordinary_scale + share * (last_scale - ordinary_scale)
         return _RowCalibration(widths=widths, scale=scale, ordinary_scale=ordinary_scale)
 
     def _scales(self, squares: list[Squares]) -> Array:
         """By series. A calm spell does not lower that of a series that mostly stands still."""
-        estimates = self.edge.forecaster.estimates
-        assert estimates.tolerance is not None
-        least = np.array(estimates.tolerance.usual_moves[: len(squares)]) > 0
-        scales: Array = np.maximum(msfe_scales(squares), least)
-        return scales * short_sample_scale(estimates.joint.observations)
+        forecaster, scales = self.edge.forecaster, np.empty(len(squares))
+        for tier, estimates in zip(forecaster.spec.tiers(), forecaster.tiers, strict=True):
+            assert estimates.tolerance is not None
+            least = np.array(estimates.tolerance.usual_moves[: len(tier.columns)]) > 0
+            found = np.maximum(msfe_scales([squares[column] for column in tier.columns]), least)
+            scales[tier.columns] = found * short_sample_scale(estimates.joint.observations)
+        return scales
 
 
 class _RowCalibration(NamedTuple):
@@ -180,21 +193,7 @@ def make_forecasts(
     data: ModelData, forecaster: Forecaster, records: list[TrackRecord], arrivals: list[Place]
 ) -> Forecasts:
     """Condition on all that is released, with ``arrivals`` last so that their news can be read."""
-    panel = data.panel
     edge = RaggedEdge(data, forecaster, arrivals)
-    last_complete = panel.last_run(1, edge.anchor, edge.end) or edge.anchor
-    awaited = [
-        Place(column, period)
-        for column, newest in enumerate(panel.newest)
-        if newest is not None and newest >= edge.anchor
-        for period in range(last_complete + 1, newest + data.spec.horizon + 1)
-        if data.is_awaited(column, period)
-    ]
     return Forecasts(
-        edge=edge,
-        posterior=edge.condition(),
-        ordinary=edge.condition_through(last_complete),
-        last_complete=last_complete,
-        awaited=awaited,
-        records=records,
+        edge=edge, posterior=edge.condition(), ordinary=edge.condition_ordinarily(), records=records
     )

@@ -6,7 +6,7 @@ from copy import deepcopy
 
 from firstprint.errors import FitError
 from firstprint.model.data import DataChange, ModelData
-from firstprint.model.estimation import Estimates, estimate
+from firstprint.model.estimation import Estimates, estimate_tier
 from firstprint.model.forecaster import Forecaster
 from firstprint.model.forecasts import Forecasts, make_forecasts
 from firstprint.model.news import Explanation, explain
@@ -16,8 +16,10 @@ from firstprint.model.vintages import Place, Vintage
 from firstprint.model.warnings import data_warnings
 
 
-def fit_to_sample(data: ModelData) -> Estimates:
-    return estimate(data.spec, data.sample())
+def fit_to_sample(data: ModelData, rank: int = 0) -> Estimates:
+    """The estimates of one tier."""
+    tier = data.tiers[rank]
+    return estimate_tier(tier.spec, tier.sample(), data.tiers[:rank])
 
 
 class Model:
@@ -35,7 +37,7 @@ class Model:
         self.forecaster: Forecaster | None = None
         self.error: str | None = None
         self.forecasts: Forecasts | None = None
-        self.fit: Callable[[ModelData], Estimates] = fit_to_sample
+        self.fit: Callable[[ModelData, int], Estimates] = fit_to_sample
         self._warnings: tuple[Forecasts | None, list[str]] = (None, [])
 
     @property
@@ -45,7 +47,9 @@ class Model:
         if forecaster is None:
             return []
         if self._warnings[0] is not forecasts:
-            found = forecaster.estimates.warnings + data_warnings(self.data, forecaster.var)
+            found = []
+            for tier, estimates in zip(self.data.tiers, forecaster.tiers, strict=True):
+                found += estimates.warnings + data_warnings(tier, estimates.var)
             self._warnings = (forecasts, found)
         return self._warnings[1]
 
@@ -56,7 +60,7 @@ class Model:
         extremes = self._keep_score(change)
         try:
             if change.refit or self.forecaster is None:
-                self.forecaster = Forecaster(self.spec, self.fit(self.data))
+                self.forecaster = self._refit(change.refit_tiers)
             forecasts = make_forecasts(self.data, self.forecaster, self.records, change.arrivals)
             if self.spec.intervals == "bootstrap":
                 _ = forecasts.figures  # the bootstrap can fail, and that must fail the fit
@@ -72,7 +76,7 @@ class Model:
         """Withdraw the forecasts. The next change to the data brings another attempt."""
         self.forecaster, self.forecasts, self.error = None, None, reason
 
-    def resume(self, estimates: Estimates, arrivals: list[Place]) -> None:
+    def resume(self, estimates: list[Estimates], arrivals: list[Place]) -> None:
         """Forecast from stored estimates, to the last bit of the figures before."""
         self.forecaster = Forecaster(self.spec, estimates)
         self.forecasts = make_forecasts(self.data, self.forecaster, self.records, arrivals)
@@ -88,6 +92,15 @@ class Model:
             twin.forecasts = make_forecasts(twin.data, self.forecaster, self.records, [])
         return twin
 
+    def _refit(self, ranks: set[int]) -> Forecaster:
+        """The other tiers keep their estimates."""
+        kept = self.forecaster
+        tiers = [
+            self.fit(self.data, rank) if kept is None or rank in ranks else kept.tiers[rank]
+            for rank in range(len(self.data.tiers))
+        ]
+        return Forecaster(self.spec, tiers)
+
     def _keep_score(self, change: DataChange) -> set[Place]:
         """Add first releases to the track record, and return the extreme ones."""
         forecasts, extremes = self.forecasts, set()
@@ -97,8 +110,8 @@ class Model:
         for place in change.arrivals:
             if forecasts is None or place not in forecasts.rows:
                 continue
-            actual = self.data.panel.value(*place)
-            if not math.isnan(actual) and not self.data.panel.starts_anew(*place):
+            actual = self.data.value(*place)
+            if not math.isnan(actual) and not self.data.starts_anew(*place):
                 score = forecasts.score(place, actual)
                 records[place.column] = records[place.column].adding(score)
                 if score.is_extreme:

@@ -48,11 +48,12 @@ def explain(
     """Revisions come first, then new values under the earlier estimates, then the refit."""
     edge, posterior, earlier = current.edge, current.posterior, previous.edge
     # A longer stack can reach a consensus that was sent long before.
-    revised = change.revised or (edge.heeds_consensus and edge.end != earlier.end)
-    refitted = earlier.forecaster is not edge.forecaster or edge.anchor != earlier.anchor
+    longer = [span.end for span in edge.spans] != [span.end for span in earlier.spans]
+    revised = change.revised or (edge.heeds_consensus and longer)
+    refitted = earlier.forecaster is not edge.forecaster or edge.anchors != earlier.anchors
     if refitted:
         try:
-            edge = RaggedEdge(data, earlier.forecaster, change.arrivals, before=earlier.anchor)
+            edge = RaggedEdge(data, earlier.forecaster, change.arrivals, before=earlier.anchors)
             posterior = edge.condition()
         except FitError:  # the earlier estimates cannot reach this far: it is all the refit
             return Explanation(arrivals=[], moves=_refits_alone(previous, current))
@@ -67,9 +68,9 @@ def explain(
 
     moves = {}
     for place in current.awaited:
-        if place not in previous.rows or not edge.anchor < place.period <= edge.end:
+        if place not in previous.rows or place not in edge.cells:
             continue
-        cell = edge.cell(*place)
+        cell = edge.cells[place]
         mean = current.mean(place)
         total = mean - previous.mean(place)
         unexplained = total - float(weights[cell] @ surprises)

@@ -1,4 +1,4 @@
-"""The ragged edge of a panel, laid out as the cells of a stack."""
+"""A model's open periods as the cells of a stack, and its releases as observations of them."""
 
 import math
 from collections.abc import Sequence
@@ -6,31 +6,35 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firstprint import limits
-from firstprint.forecasting.conditioning import Posterior, Stack, condition
-from firstprint.forecasting.var import Array
+from firstprint.forecasting.conditioning import Posterior, condition
+from firstprint.forecasting.uncertainty import estimation_msfe
+from firstprint.forecasting.var import Array, Indices
+from firstprint.model.bridges import features
 from firstprint.model.data import ModelData
+from firstprint.model.edge_cells import EdgeCells
+from firstprint.model.edge_spans import EdgeSpan, edge_spans
 from firstprint.model.forecaster import Forecaster
 from firstprint.model.panel import Panel
+from firstprint.model.spec import View
 from firstprint.model.vintages import Place
 
 
-class Level(NamedTuple):
-    """A level is its ``base`` plus a cell: the changes since the last level that is known."""
+class Reading(NamedTuple):
+    """A figure that is a ``base`` plus a cell."""
 
     cell: int
     base: float
-    informs: bool  # whether its release says anything of that cell; not so across a break
+
+
+class _Observation(NamedTuple):
+    cell: int
+    value: float
 
 
 class RaggedEdge:
-    """The periods after ``anchor``, which ends the last run of as many complete periods as lags.
+    """``arrivals`` are the newest values. They are conditioned on last, so that their news shows.
 
-    Nothing before that run says more about the future. If the run lies further back than
-    ``limits.open_periods``, the edge starts there instead, from carried-forward values whose
-    influence has died out by the periods that are forecast.
-
-    ``arrivals`` are the newest values. They are conditioned on last, so that their news shows.
+    A differenced series' level is the last one that is known, plus the changes since.
     """
 
     def __init__(
@@ -38,137 +42,152 @@ class RaggedEdge:
         data: ModelData,
         forecaster: Forecaster,
         arrivals: Sequence[Place] = (),
-        before: int | None = None,
+        before: Sequence[int] | None = None,
     ) -> None:
-        panel, spec, estimates = data.panel, data.spec, forecaster.estimates
-        frontier, lags = panel.frontier, estimates.joint.lags
-        assert frontier is not None, "a fitted model has data"
-        assert panel.oldest is not None
-        earliest = max(frontier - limits.open_periods(panel.size), panel.oldest + lags)
-        run = _anchor(panel, lags, earliest, frontier if before is None else before)
-        self.forecaster, self._data, self._width = forecaster, data, estimates.joint.size
-        self.anchor = earliest if run is None else run
-        self.end = max(frontier, self.anchor + 1) + spec.horizon
-        self._periods = range(self.anchor + 1, self.end + 1)
-        self._sums: list[list[int]] = []
-        new = set(arrivals)
-        self.levels = {
-            Place(column, period): self._level(Place(column, period), new)
-            for period in self._periods
-            for column in range(panel.size)
-        }
-        baseline = estimates.baseline.offsets(self.anchor + 1, len(self._periods))
-        self.stack = Stack(
-            estimates.joint,
-            length=len(self._periods),
-            sums=self._sums,
-            baseline=np.hstack([baseline, baseline[:, estimates.surveyed]]),
-        )
-        self._recent = self._lags()
-        self._surveyed = estimates.surveyed if spec.use_consensus else []
-        self.heeds_consensus = bool(self._surveyed)
-        self._observations = self._released()
+        self.forecaster, self._data = forecaster, data
+        self.spans = edge_spans(data, [each.joint.lags for each in forecaster.tiers], before)
+        self._layout = EdgeCells(data, forecaster.tiers, self.spans)
+        self.cells: dict[Place, int] = {}  # of the transformed values
+        self.levels: dict[Place, Reading] = {}
+        self.uninformative: set[Place] = set()  # whose release says nothing, as across a break
+        self._observations: dict[Place, _Observation] = {}
+        self.heeds_consensus = False
+        for rank in range(len(data.tiers)):
+            self._add_levels(rank, set(arrivals))
+            self._add_consensus(rank)
         self.arrivals = [place for place in arrivals if place in self._observations]
+        self.awaited = self._awaited()
+        # The change in the level that each view of an awaited value shows.
+        self.views = {
+            (place, view): reading
+            for place in self.awaited
+            for view in data.spec.series[place.column].show
+            if (reading := self._change(place, view))
+        }
+        self.stack = self._layout.stack()
 
-    def cell(self, column: int, period: int) -> int:
-        return (period - self.anchor - 1) * self._width + column
+    @property
+    def anchors(self) -> list[int]:
+        return [span.anchor for span in self.spans]
+
+    def span_of(self, column: int) -> EdgeSpan:
+        return self.spans[self._data.homes[column].rank]
 
     def condition(self) -> Posterior:
         """On all that is released."""
         new = set(self.arrivals)
         return self._condition([p for p in self._observations if p not in new] + self.arrivals)
 
-    def condition_through(self, period: int) -> Posterior:
-        """On the series' own values up to a period."""
-        size = self._data.size
-        return self._condition(
-            [p for p in self._observations if p.column < size and p.period <= period]
-        )
+    def condition_ordinarily(self) -> Posterior:
+        """On the series' own values up to the last complete period."""
+        own = (place for place in self._observations if place.column < self._data.size)
+        return self._condition([p for p in own if p.period <= self.span_of(p.column).last_ordinary])
+
+    def estimation_msfe(self, posterior: Posterior, cells: Indices) -> Array:
+        """From estimating the tiers' VARs, and the slower series' slopes."""
+        total = estimation_msfe(posterior, cells)
+        if not self._layout.aggregates:
+            return total
+        # How each cell's forecast moves, if a slower value's formula is off by one.
+        direct = self.stack.extended(np.eye(self.stack.base_count))
+        sensitivity = direct[cells] - posterior.weights(cells).T @ direct[posterior.observed]
+        means = np.append(posterior.mean[: self.stack.base_count], 1.0)
+        for rank, forms in self._layout.aggregates.items():
+            own = self._layout.own[rank]
+            for position, bridge in enumerate(self.forecaster.tiers[rank].bridges):
+                expected = features(forms @ means, bridge.span)[-len(own) - 1 :] - bridge.centre
+                # The remainder's lags have the opposite error, which lasts as they do.
+                lasting = bridge.persistence ** np.arange(1, len(own) + 1)
+                exposure = sensitivity[:, own[:, position]] @ (
+                    expected[1:] - np.outer(lasting, expected[0])
+                )
+                total += np.vecdot(exposure @ bridge.covariance, exposure)
+        return total
 
     def _condition(self, places: list[Place]) -> Posterior:
+        chosen = [self._observations[place] for place in places]
         return condition(
-            self.stack,
-            self._recent,
-            observed=[self._observations[place][0] for place in places],
-            values=[self._observations[place][1] for place in places],
-            tolerance=self.forecaster.estimates.tolerance,
+            self.stack, [each.cell for each in chosen], [each.value for each in chosen]
         )
 
-    def _released(self) -> dict[Place, tuple[int, float]]:
-        """The cell and the value of each release that says something."""
-        data, found = self._data, {}
-        for place, level in self.levels.items():
-            if level.informs and not math.isnan(value := data.panel.level(*place)):
-                found[place] = level.cell, value - level.base
-        for position, column in enumerate(self._surveyed, start=data.size):
-            for period in self._periods:
-                value = data.consensus.value(column, period)
-                if self.levels[Place(column, period)].informs and not math.isnan(value):
-                    found[Place(data.size + column, period)] = self.cell(position, period), value
-        return found
+    def _add_levels(self, rank: int, arrivals: set[Place]) -> None:
+        tier, span = self._data.tiers[rank], self.spans[rank]
+        for period, cells in zip(span.periods, self._layout.values[rank].tolist(), strict=True):
+            for position, column in enumerate(tier.columns):
+                place = Place(column, period)
+                self.cells[place] = cells[position]
+                level = self.levels[place] = self._level(place, arrivals)
+                known = tier.panel.level(position, period)
+                if place not in self.uninformative and not math.isnan(known):
+                    self._observations[place] = _Observation(level.cell, known - level.base)
 
-    def _level(self, place: Place, arrivals: set[Place]) -> Level:
-        panel, (column, period) = self._data.panel, place
-        span = panel.spans[column]
+    def _add_consensus(self, rank: int) -> None:
+        data, tier = self._data, self._data.tiers[rank]
+        surveyed = self.forecaster.tiers[rank].surveyed if data.spec.use_consensus else []
+        self.heeds_consensus |= bool(surveyed)
+        for index, position in enumerate(surveyed, start=tier.size):
+            column = tier.columns[position]
+            for step, period in enumerate(self.spans[rank].periods):
+                value = tier.consensus.value(position, period)
+                if Place(column, period) not in self.uninformative and not math.isnan(value):
+                    cell = self._layout.values[rank].item(step, index)
+                    self._observations[Place(data.size + column, period)] = _Observation(
+                        cell, value
+                    )
+
+    def _level(self, place: Place, arrivals: set[Place]) -> Reading:
+        column, period = place
+        tier, position, rank = self._data.homes[column]
+        panel, span = tier.panel, tier.panel.spans[position]
         if not span:
-            return Level(self.cell(*place), 0.0, informs=not panel.starts_anew(column, period))
-        is_old = place not in arrivals and not math.isnan(panel.level(*place))
+            if panel.starts_anew(position, period):
+                self.uninformative.add(place)
+            return Reading(self.cells[place], 0.0)
+        is_old = place not in arrivals and not math.isnan(panel.level(position, period))
 
         def is_bridged(earlier: int) -> bool:
             """A level that came late must not be part of what was known before it."""
             if is_old and Place(column, earlier) in arrivals:
-                return not panel.has_break(column, earlier - span, earlier)
-            return math.isnan(panel.level(column, earlier))
+                return not panel.has_break(position, earlier - span, earlier)
+            return math.isnan(panel.level(position, earlier))
 
-        earlier = period - span
-        while earlier > self.anchor and is_bridged(earlier):
-            earlier -= span
-        cell, base = self.cell(*place), panel.level(column, earlier)
-        if earlier < period - span:
-            cell = len(self._periods) * self._width + len(self._sums)
-            self._sums.append([self.cell(column, p) for p in range(period, earlier, -span)])
+        cell, earlier = self.cells[place], period - span
+        if earlier > self.spans[rank].anchor and is_bridged(earlier):
+            form = self._layout.form(cell)
+            while earlier > self.spans[rank].anchor and is_bridged(earlier):
+                form = form + self._layout.form(self.cells[Place(column, earlier)])
+                earlier -= span
+            cell = self._layout.add(form, like=cell)
         # Only an edge that starts from guesses lacks a base. A year's change from one is no news.
-        informs = not panel.has_break(column, earlier, period) and not (
-            span > 1 and math.isnan(base)
-        )
-        return Level(cell, _interpolated(panel, column, earlier), informs)
+        guessed = span > 1 and math.isnan(panel.level(position, earlier))
+        if guessed or panel.has_break(position, earlier, period):
+            self.uninformative.add(place)
+        return Reading(cell, _interpolated(panel, position, earlier))
 
-    def _lags(self) -> Array:
-        """The VAR's values up to the anchor: less the baseline, and with outliers drawn in."""
-        panel, estimates = self._data.panel, self.forecaster.estimates
-        lags = estimates.joint.lags
-        first = self.anchor + 1 - lags
-        recent = np.array([panel.period(period) for period in range(first, first + lags)])
-        recent -= estimates.baseline.offsets(first, lags)
-        for step, column in np.argwhere(np.isnan(recent)).tolist():
-            source = _nearest_earlier(panel, column, first + step)
-            offset = estimates.baseline.offsets(source, 1)[0, column]
-            recent[step, column] = panel.value(column, source) - offset
-        for step in range(lags):
-            recent[step] -= estimates.outliers.get(first + step, 0.0)
-        return np.hstack([recent, np.zeros((lags, len(estimates.surveyed)))])
+    def _awaited(self) -> list[Place]:
+        """By column, then period: those up to the horizon, neither released nor cancelled."""
+        data, found = self._data, []
+        for column in range(data.size):
+            span, newest = self.span_of(column), data.newest(column)
+            if newest is not None and newest >= span.anchor:
+                last = span.last_forecast[data.homes[column].position]
+                periods = range(span.last_complete + 1, last + 1)
+                found += [Place(column, p) for p in periods if data.is_awaited(column, p)]
+        return found
 
-
-def _anchor(panel: Panel, lags: int, earliest: int, latest: int) -> int | None:
-    """The last run's end. If possible, one with all the levels that yearly changes start from."""
-    last = run = panel.last_run(lags, earliest, latest)
-    while run is not None:
-        gaps = [
-            period
-            for column, span in enumerate(panel.spans)
-            for period in range(run + 1 - span, run)
-            if math.isnan(panel.level(column, period))
-        ]
-        if not gaps:
-            return run
-        run = panel.last_run(lags, earliest, min(gaps) - 1)
-    return last
-
-
-def _nearest_earlier(panel: Panel, column: int, period: int) -> int:
-    """The period of the series' last value before this one, or else of its first."""
-    present = panel.origin + np.flatnonzero(~np.isnan(panel.values[:, column]))
-    return int(present[max(int(np.searchsorted(present, period)) - 1, 0)])
+    def _change(self, place: Place, view: View) -> Reading | None:
+        """None if the level that it starts from is unknown, or lies across a break."""
+        tier, position, _ = self._data.homes[place.column]
+        earlier = place.period - (tier.frequency.year_span if view == "yearly" else 1)
+        level, known = self.levels[place], tier.panel.level(position, earlier)
+        if tier.panel.has_break(position, earlier, place.period):
+            return None
+        if not math.isnan(known):
+            return Reading(level.cell, level.base - known)
+        if (start := self.levels.get(Place(place.column, earlier))) is None:
+            return None
+        form = self._layout.form(level.cell) - self._layout.form(start.cell)
+        return Reading(self._layout.add(form, like=level.cell), level.base - start.base)
 
 
 def _interpolated(panel: Panel, column: int, period: int) -> float:

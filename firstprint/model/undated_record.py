@@ -5,53 +5,88 @@ from datetime import UTC, datetime, time
 from statistics import median_low
 
 import numpy as np
+from msgspec.structs import replace
 from scipy.linalg import solve_triangular
 
 from firstprint.errors import FitError
 from firstprint.forecasting.calibration import NORMAL
-from firstprint.forecasting.var import lagged
-from firstprint.model.data import ModelData, Sample
-from firstprint.model.estimation import Estimates, estimate
+from firstprint.forecasting.var import Array, lagged
+from firstprint.model.bridges import known_aggregates, reach_of
+from firstprint.model.data import ModelData
+from firstprint.model.estimation import Estimates, estimate_tier
 from firstprint.model.spec import ModelSpec
+from firstprint.model.tiers import Sample, Tier
 from firstprint.model.track_record import Score, TrackRecord
 
 _BLOCK = 8  # periods between refits
 
 
-def score_undated(data: ModelData, periods: int) -> list[TrackRecord]:
-    """Score the sample's last ``periods`` as if the series had come out in their usual order.
+def score_undated(data: ModelData, rank: int, periods: int) -> list[TrackRecord]:
+    """Score a tier's last ``periods`` as if its series had come out in their usual order, after
+    all the faster ones.
 
     Each block of periods is forecast with estimates from before it. Only periods whose values
     and lags are all present are scored.
     """
-    spec, sample, stages = data.spec, data.sample(), _stages(data)
+    tier, faster = data.tiers[rank], data.tiers[:rank]
+    spec, sample, stages = tier.spec, tier.sample(), _stages(data, tier)
     length = len(sample.values)
     records = [TrackRecord([]) for _ in spec.series]
     cuts = range(length, max(length - periods, length // 2) - 1, -_BLOCK)[::-1]
     fits: list[Estimates | None] = []
     for cut in cuts if len(cuts) > 1 else ():
         try:
-            fits.append(estimate(spec, sample.rows(stop=cut)))
+            fits.append(estimate_tier(spec, sample.rows(stop=cut), faster))
         except FitError:
             fits.append(None)
     for cut, fit, following in zip(cuts, fits, fits[1:], strict=False):
         if fit is None or following is None or cut < fit.joint.lags:
             continue
         block = sample.rows(cut - fit.joint.lags, cut + _BLOCK)
-        for column, scores in _score(spec, fit, following, block, stages, records).items():
-            records[column] = TrackRecord.of(records[column].scores + scores)
+        explained = _explained(spec, fit, block, faster)
+        found = _score(spec, fit, following, block.less(explained), stages, records)
+        # Faster releases within a period are early releases, which the ordinary forecast lacks.
+        is_early = rank == data.spec.main_tier()
+        for column, scores in found.items():
+            restored = _restored(scores, explained[:, column], block.first, is_early=is_early)
+            records[column] = TrackRecord.of(records[column].scores + restored)
     return records
 
 
-def _stages(data: ModelData) -> list[list[int]]:
+def _explained(spec: ModelSpec, fit: Estimates, block: Sample, faster: list[Tier]) -> Array:
+    """What the faster tiers explain of a block's values."""
+    if not faster:
+        return np.zeros(block.values.shape)
+    reach = reach_of(spec)
+    periods = range(block.first - reach, block.first + len(block.values))
+    aggregates = known_aggregates(faster, spec.frequency, periods)
+    return np.column_stack([b.explained(aggregates[reach - b.span :]) for b in fit.bridges])
+
+
+def _restored(scores: list[Score], explained: Array, first: int, *, is_early: bool) -> list[Score]:
+    """Scores of a remainder as scores of the whole value."""
+    unknown = float(np.mean(np.nan_to_num(explained) ** 2)) if is_early else 0.0
+    return [
+        replace(
+            score,
+            actual=score.actual + (part := explained.item(score.period - first)),
+            mean=score.mean + part,
+            ordinary_mean=score.ordinary_mean + (0.0 if is_early else part),
+            ordinary_msfe=score.ordinary_msfe + unknown,
+        )
+        for score in scores
+    ]
+
+
+def _stages(data: ModelData, tier: Tier) -> list[list[int]]:
     """Columns in their order of release; those that are due together share a stage.
 
     As in the backtest, series without a calendar come first, in the model's order.
     """
-    newest, frequency = data.panel.frontier or 0, data.spec.frequency
+    newest, frequency = tier.panel.frontier or 0, tier.frequency
     nearby = range(newest - 2 * _BLOCK, newest + _BLOCK)
     unscheduled, by_delay = [], defaultdict(list)
-    for column, schedule in enumerate(data.schedules):
+    for column, schedule in enumerate(data.schedules[each] for each in tier.columns):
         delays = [
             due_at - datetime.combine(frequency.last_day(period), time(), UTC)
             for period in nearby

@@ -13,6 +13,8 @@ from msgspec.structs import replace
 from firstprint.forecasting.transforms import from_log
 from firstprint.forecasting.var import Array, Var
 from firstprint.model.data import ModelData
+from firstprint.model.forecasts import Forecasts
+from firstprint.model.tiers import Tier
 from firstprint.model.track_record import TrackRecord
 from firstprint.model.vintages import Place
 
@@ -33,30 +35,30 @@ class ExtremeRelease(NamedTuple):
     sigmas: float
 
 
-def data_warnings(data: ModelData, var: Var) -> list[str]:
-    return [*undeclared_breaks(data), *_late_start(data, var)]
+def data_warnings(tier: Tier, var: Var) -> list[str]:
+    return [*undeclared_breaks(tier), *_late_start(tier, var)]
 
 
 def extreme_releases(
-    data: ModelData, records: list[TrackRecord], last_complete: int
+    data: ModelData, records: list[TrackRecord], forecasts: Forecasts
 ) -> list[ExtremeRelease]:
     """The extreme values that the forecasts start from: those of the open periods and of the
     last complete one. Each is judged as it now stands, so a correction clears it."""
     found = []
     for column, record in enumerate(records):
         for score in reversed(record.scores):
-            if score.period < last_complete:
+            if score.period < forecasts.edge.span_of(column).last_complete:
                 break
-            actual = data.panel.value(column, score.period)
+            actual = data.value(column, score.period)
             current = score if actual == score.actual else replace(score, actual=actual)
             if current.is_extreme:
                 found.append(ExtremeRelease(Place(column, score.period), current.sigmas))
     return sorted(found)
 
 
-def undeclared_breaks(data: ModelData) -> Iterator[str]:
+def undeclared_breaks(tier: Tier) -> Iterator[str]:
     """Huge, lone and lasting jumps in one series' level, which no other series shares."""
-    panel = data.panel
+    panel = tier.panel
     first, last = panel.oldest, panel.frontier
     if first is None or last is None or last - first < _LEAST_CHANGES:
         return
@@ -64,17 +66,17 @@ def undeclared_breaks(data: ModelData) -> Iterator[str]:
     sizes = _sizes(np.diff(levels))
     magnitudes = np.abs(sizes)
     # A little over a year, so that a seasonal jump meets its like.
-    reach = max(data.spec.frequency.per_year, 12) + 2
+    reach = max(tier.spec.frequency.per_year, 12) + 2
     for index in np.flatnonzero(magnitudes > _HUGE).tolist():
         column, step = divmod(index, sizes.shape[1])
         period = first + step + 1
         if (
-            period not in data.spec.series[column].breaks
+            period not in tier.spec.series[column].breaks
             and _is_lone(magnitudes[column], step, reach)
             and _lasts(levels[column], sizes[column], step, logged=panel.logged[column])
             and not _is_shared(magnitudes, column, step)
         ):
-            yield _break_warning(data, Place(column, period), magnitudes.item(column, step))
+            yield _break_warning(tier, Place(column, period), magnitudes.item(column, step))
 
 
 def _sizes(changes: Array) -> Array:
@@ -119,11 +121,11 @@ def _is_shared(magnitudes: Array, column: int, step: int) -> bool:
     )
 
 
-def _break_warning(data: ModelData, place: Place, size: float) -> str:
+def _break_warning(tier: Tier, place: Place, size: float) -> str:
     column, period = place
-    name, label = data.spec.series[column].name, data.spec.frequency.label(period)
-    before, after = data.panel.level(column, period - 1), data.panel.level(column, period)
-    if data.panel.logged[column]:
+    name, label = tier.spec.series[column].name, tier.spec.frequency.label(period)
+    before, after = tier.panel.level(column, period - 1), tier.panel.level(column, period)
+    if tier.panel.logged[column]:
         before, after = from_log(before), from_log(after)
     return (
         f"{name} may have a break at {label} (it went from {before:.7g} to {after:.7g}, "
@@ -132,20 +134,20 @@ def _break_warning(data: ModelData, place: Place, size: float) -> str:
     )
 
 
-def _late_start(data: ModelData, var: Var) -> Iterator[str]:
+def _late_start(tier: Tier, var: Var) -> Iterator[str]:
     """Least squares drops every period that lacks a series, so the shortest one sets the sample."""
-    spec, coefficients = data.spec, 1 + data.size * var.lags
+    spec, coefficients = tier.spec, 1 + tier.size * var.lags
     enough = max(_ENOUGH_PERIODS, _ENOUGH_PER_COEFFICIENT * coefficients)
     if spec.estimator == "robust" or var.observations >= enough:
         return
-    values = data.panel.sample()
+    values = tier.panel.sample()
     starts = np.isnan(values).argmin(axis=0)
     lengths = len(values) - starts
     late = np.flatnonzero(2 * lengths <= lengths.max()).tolist()
     if not late:
         return
     names = ", ".join(spec.names[column] for column in late)
-    start = spec.frequency.label((data.panel.oldest or 0) + int(starts.max()))
+    start = spec.frequency.label((tier.panel.oldest or 0) + int(starts.max()))
     yield (
         f"the late start of {names} leaves {spec.estimator} few periods ({var.observations}, from "
         f"{start}, for {coefficients} coefficients an equation, where "

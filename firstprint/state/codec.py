@@ -12,6 +12,7 @@ from firstprint.errors import FitError
 from firstprint.forecasting.baseline import Baseline
 from firstprint.forecasting.extremes import Tolerance
 from firstprint.forecasting.var import Var
+from firstprint.model.bridges import Bridge
 from firstprint.model.estimation import Estimates
 from firstprint.model.model import Model
 from firstprint.model.spec import ModelSpec
@@ -20,7 +21,7 @@ from firstprint.model.vintages import Place, Vintage
 from firstprint.state.log import Position
 
 # Raise this when the fields below or the forecasts change. Snapshots are then rebuilt from the log.
-_METHOD = 3
+_METHOD = 4
 _BLOCK = 16  # periods in one field of vintages
 
 _encode = msgspec.json.encode
@@ -50,6 +51,7 @@ class _Estimates(Struct):
     surveyed: list[int]
     outliers: dict[int, list[float]]
     warnings: list[str]
+    bridges: list[Bridge]
 
 
 def fingerprint(spec: ModelSpec, history_digest: str, offset: int) -> str:
@@ -93,11 +95,13 @@ def vintage_fields(model: Model, places: Iterable[Place] | None = None) -> dict[
     return fields
 
 
-def estimates_field(estimates: Estimates | None) -> dict[str, bytes]:
-    if estimates is None:
-        return {"estimates": b"null"}
+def estimates_field(tiers: list[Estimates] | None) -> dict[str, bytes]:
+    return {"estimates": _encode(tiers and [_stored(estimates) for estimates in tiers])}
+
+
+def _stored(estimates: Estimates) -> _Estimates:
     var = estimates.joint
-    stored = _Estimates(
+    return _Estimates(
         coefficients=var.coefficients.tolist(),
         covariance=var.covariance.tolist(),
         regressor_inverse=var.regressor_inverse.tolist(),
@@ -111,8 +115,8 @@ def estimates_field(estimates: Estimates | None) -> dict[str, bytes]:
         surveyed=estimates.surveyed,
         outliers=estimates.outliers,
         warnings=estimates.warnings,
+        bridges=estimates.bridges,
     )
-    return {"estimates": _encode(stored)}
 
 
 def score_fields(
@@ -162,8 +166,8 @@ def decode(
         amended = msgspec.json.decode(fields["amendments"], type=list[Amendments])
         for schedule, amendments in zip(model.data.schedules, amended, strict=True):
             schedule.amendments = amendments
-        if stored := msgspec.json.decode(fields["estimates"], type=_Estimates | None):
-            model.resume(_estimates(stored), head.arrivals)
+        if stored := msgspec.json.decode(fields["estimates"], type=list[_Estimates] | None):
+            model.resume([_estimates(each) for each in stored], head.arrivals)
     except (LookupError, ValueError, FitError, msgspec.DecodeError):
         return None
     return model, head.position
@@ -187,4 +191,5 @@ def _estimates(stored: _Estimates) -> Estimates:
         surveyed=stored.surveyed,
         outliers=stored.outliers,
         warnings=stored.warnings,
+        bridges=stored.bridges,
     )

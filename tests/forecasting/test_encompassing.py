@@ -5,11 +5,12 @@ import pytest
 from statsmodels.api import OLS, add_constant
 
 from benchmarks import encompassing as west
-from firstprint.forecasting.conditioning import Stack, condition
+from firstprint.forecasting.conditioning import condition
 from firstprint.forecasting.contemporaneous import contemporaneous
 from firstprint.forecasting.encompassing import Contest, independent
 from firstprint.forecasting.influence import Influence, gradients
 from firstprint.forecasting.ols import fit_ols
+from firstprint.forecasting.stack import Block, Combinations, Stack
 from firstprint.forecasting.var import lagged
 from tests.kit import simulate
 
@@ -99,7 +100,11 @@ def test_collinear_and_constant_forecasts_are_found():
 
 
 def forecast(var, data):
-    return condition(Stack(var, 3, [[1, 4], [1, 4, 7]]), data[-2:], [0, 3, 9], [0.4, -1.0, 2.0])
+    return condition(
+        Stack([Block(var, data[-2:], 3)], Combinations.of_sums([[1, 4], [1, 4, 7]], 9)),
+        [0, 3, 9],
+        [0.4, -1.0, 2.0],
+    )
 
 
 @pytest.mark.parametrize("cell", [2, 5, 10])

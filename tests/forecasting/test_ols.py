@@ -4,8 +4,8 @@ from statsmodels.api import OLS
 from statsmodels.tsa.api import VAR
 
 from firstprint.errors import FitError
-from firstprint.forecasting.conditioning import Stack
 from firstprint.forecasting.ols import fit_ols, lags_by_bic
+from firstprint.forecasting.stack import Block, Stack
 from tests.kit import simulate
 
 NAMES = ["a", "b", "c"]
@@ -20,7 +20,7 @@ def test_equals_statsmodels(lags):
     np.testing.assert_allclose(var.lag_matrices, reference.coefs, rtol=1e-8)
     np.testing.assert_allclose(var.path(data, 6), reference.forecast(data[-lags:], 6), rtol=1e-8)
     mse = np.diagonal(reference.mse(6), axis1=1, axis2=2)
-    np.testing.assert_allclose(Stack(var, 6).variance, mse.ravel(), rtol=1e-8)
+    np.testing.assert_allclose(Stack([Block(var, data, 6)]).variance, mse.ravel(), rtol=1e-8)
     errors = np.sqrt(np.outer(np.diag(var.uncentred_inverse), np.diag(var.covariance)))
     np.testing.assert_allclose(errors, reference.stderr, rtol=1e-6)
     assert var.spectral_radius == pytest.approx(1 / np.abs(reference.roots).min())

@@ -8,9 +8,10 @@ import statsmodels.api as sm
 
 from benchmarks.intervals import trial
 from firstprint.evaluation.exact import check_msfe
-from firstprint.forecasting.conditioning import Stack, condition
+from firstprint.forecasting.conditioning import condition
 from firstprint.forecasting.ols import fit_ols
 from firstprint.forecasting.simulation import simulated_estimation_msfe
+from firstprint.forecasting.stack import Block, Combinations, Stack
 from firstprint.forecasting.uncertainty import estimation_msfe
 from firstprint.forecasting.var import Var, lagged
 from tests.kit import forecasts, label, make_model, simulate
@@ -22,7 +23,7 @@ def ar1(beta, n, steps, intercept):
     """The tables' case: n - 1 observations, and y² at its unconditional mean."""
     inverse = np.diag([float(intercept), 1 - beta**2]) / (n - 1)
     var = Var(np.array([[0.0, beta]]), np.eye(1), inverse, n - 1, n - 1)
-    return condition(Stack(var, steps), np.array([[(1 - beta**2) ** -0.5]]), *NOTHING)
+    return condition(Stack([Block(var, np.array([[(1 - beta**2) ** -0.5]]), steps)]), *NOTHING)
 
 
 def approximate(*case):
@@ -76,7 +77,7 @@ def test_monte_carlo_gives_table_1a(beta, n, printed):
 
     def refit(y):
         slope = np.vdot(y[1:], y[:-1]) / np.vdot(y[:-1], y[:-1])
-        return replace(posterior.stack.var, coefficients=np.array([[0.0, slope]]))
+        return replace(posterior.stack.blocks[0].var, coefficients=np.array([[0.0, slope]]))
 
     extra, error = simulated_estimation_msfe(
         posterior, np.arange(4), refit, iter(data), own_ends=True
@@ -113,7 +114,14 @@ def test_any_edge_equals_the_delta_method_by_finite_differences(seed):
     values = 2 * rng.normal(size=len(observed))
 
     def posterior(**changes):
-        return condition(Stack(replace(var, **changes), length, sums), data[-2:], observed, values)
+        return condition(
+            Stack(
+                [Block(replace(var, **changes), data[-2:], length)],
+                Combinations.of_sums(sums, 3 * length),
+            ),
+            observed,
+            values,
+        )
 
     def gradient(name, symmetric):
         base = getattr(var, name)

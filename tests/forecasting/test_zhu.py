@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from numpy.linalg import matrix_power
 
-from firstprint.forecasting.conditioning import Stack, condition
+from firstprint.forecasting.conditioning import condition
+from firstprint.forecasting.stack import Block, Stack
 from firstprint.forecasting.var import Var
 
 A = np.array([[0.68, 0.25], [0.53, 0.41]])
@@ -15,7 +16,9 @@ def posterior(slopes, covariance, observed, length=1, values=None):
     size = len(covariance)
     var = Var(np.column_stack([np.zeros(size), slopes]), covariance, np.eye(size + 1), 100, 97)
     values = np.zeros(len(observed)) if values is None else np.array(values)
-    return condition(Stack(var, length), np.zeros((1, size)), np.array(observed, int), values)
+    return condition(
+        Stack([Block(var, np.zeros((1, size)), length)]), np.array(observed, int), values
+    )
 
 
 def random_covariance(seed, size):

@@ -56,7 +56,7 @@ def test_msfe_after_each_release_is_what_the_forecast_then_has():
         ["a", "c"],
         ["b"],
     ]
-    data, estimates = np.vstack([DATA[:120], np.full((2, 3), np.nan)]), model.forecaster.estimates
+    data, estimates = np.vstack([DATA[:120], np.full((2, 3), np.nan)]), model.forecaster.tiers
     for step in target.msfe_after:
         for each in step.releases:
             cell = model.spec.frequency.parse(each.period) - START, "abc".index(each.series)

@@ -121,7 +121,7 @@ def test_no_forecast_or_band_is_out_of_proportion_without_a_flag(seed):
     for column in rng.permutation(len(columns)):
         found = send(model, Release(NAMES[column], label(periods - 1), published[-1, column]))
         flagged = any(record.scores[-1].is_extreme for record in model.records if record.scores)
-        history = model.data.panel.sample()
+        history = model.data.only_tier.panel.sample()
         for (series, _), forecast in found.items():
             past = history[:, NAMES.index(series)]
             low, high = np.nanmin(past), np.nanmax(past)

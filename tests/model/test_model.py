@@ -212,5 +212,5 @@ def test_series_that_stops_does_not_widen_the_edge_without_bound(monkeypatch):
     data = publish_as(simulate(2, periods=300), transforms)
     data[100:, 2] = np.nan
     model = make_model(data, transforms)
-    assert model.forecasts.edge.stack.length == 24 + 3
+    assert model.forecasts.edge.stack.blocks[0].length == 24 + 3
     assert_matches_kalman(model, data, transforms, tolerance=1e-6)

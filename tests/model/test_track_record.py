@@ -130,7 +130,7 @@ def test_snapshot_written_in_parts_restores_every_figure(settings):
         Update([Release("a", label(60), 1.0), Release("b", label(60), 2.0, kind="consensus")], NOW),
     )
     fields |= codec.score_fields(model.records, saved) | codec.vintage_fields(model)
-    fields |= codec.estimates_field(model.forecaster.estimates)
+    fields |= codec.estimates_field(model.forecaster.tiers)
     fields |= codec.amendments_field(model)
     fields |= codec.head_field(model, "print", Position(1, "t"))
     twin, _ = codec.decode(model.spec, "print", fields)

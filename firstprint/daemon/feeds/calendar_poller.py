@@ -37,7 +37,7 @@ class CalendarPoller:
         clock: Callable[[], datetime],
     ) -> None:
         self._series = {
-            series.name: (series.calendar, spec.frequency)
+            series.name: (series.calendar, series.frequency or spec.frequency)
             for spec in specs
             for series in spec.series
             if series.calendar is not None and series.calendar.root.source is not None

@@ -38,7 +38,7 @@ class LiveModel:
         self._revision = ""
         self._touched: set[Place] = set()
         self._rescheduled = False
-        self._saved_estimates: Estimates | None = None
+        self._saved_estimates: list[Estimates] | None = None
         self._saved_records: list[TrackRecord] | None = None
         self._unsaved_messages = [message_set]
         self.saved_number = position.number
@@ -121,8 +121,8 @@ class LiveModel:
         self._mark_saved(revision)
 
     @property
-    def _estimates(self) -> Estimates | None:
-        return self.model.forecaster.estimates if self.model.forecaster else None
+    def _estimates(self) -> list[Estimates] | None:
+        return self.model.forecaster.tiers if self.model.forecaster else None
 
     def _fields(self, *, whole: bool) -> dict[str, bytes]:
         fields = codec.head_field(self.model, self._fingerprint, self.position)

@@ -165,7 +165,7 @@ class Api:
         def work() -> bytes:
             validator, panel, label = (
                 Validator([spec]),
-                copy.model.data.panel,
+                copy.model.data.only_tier.panel,
                 spec.frequency.label,
             )
             if panel.oldest is not None and panel.frontier is not None:

@@ -43,7 +43,7 @@ def view_of(config: Config, model: Model, message_set: MessageSet) -> View:
     spec, periods = model.spec, _periods(model)
     series = []
     for column, each in enumerate(spec.series):
-        newest = model.data.panel.newest[column]
+        newest = model.data.newest(column)
         past = () if newest is None else range(newest + 1 - _PAST_PERIODS, newest + 1)
         label = config.models[spec.name].labels[each.name]
         series.append(
@@ -54,7 +54,7 @@ def view_of(config: Config, model: Model, message_set: MessageSet) -> View:
                 transform=each.transform,
                 grace_seconds=model.data.schedules[column].grace.total_seconds(),
                 cells=[_cell(model, column, period) for period in periods],
-                past={spec.frequency.label(p): model.data.panel.value(column, p) for p in past},
+                past={spec.frequency.label(p): model.data.value(column, p) for p in past},
                 message=Raw(message_set.forecasts[each.name]),
             )
         )
@@ -63,7 +63,7 @@ def view_of(config: Config, model: Model, message_set: MessageSet) -> View:
 
 
 def _periods(model: Model) -> range:
-    if (frontier := model.data.panel.frontier) is None:
+    if (frontier := model.data.only_tier.panel.frontier) is None:
         return range(0)
     awaited = [period for _, period in model.forecasts.awaited] if model.forecasts else []
     last = max(awaited, default=frontier + 1)
@@ -78,15 +78,15 @@ def _cell(model: Model, column: int, period: int) -> _Cell:
         period=model.spec.frequency.label(period),
         status="awaited",
         due_at=data.schedules[column].due_at(period),
-        value=model.data.panel.value(column, period),
+        value=model.data.value(column, period),
         published=known.value if known else None,
-        consensus=data.consensus.value(column, period),
+        consensus=data.consensus(column, period),
     )
     if cell.published is not None:
         cell.status = "released"
     elif data.is_cancelled(column, period):
         cell.status = "cancelled"
-    elif period < (model.data.panel.newest[column] or -math.inf):
+    elif period < (model.data.newest(column) or -math.inf):
         forecast = model.forecasts is not None and (column, period) in model.forecasts.rows
         cell.status = "awaited" if forecast else "missing"
     return cell

@@ -10,11 +10,12 @@ from firstprint.forecasting.contemporaneous import contemporaneous
 from firstprint.forecasting.influence import Influence
 from firstprint.forecasting.ols import run_lengths
 from firstprint.forecasting.var import Array, lagged
-from firstprint.model.data import ModelData, Sample
+from firstprint.model.data import ModelData
 from firstprint.model.estimation import Estimates, estimate
 from firstprint.model.forecasts import Forecasts
 from firstprint.model.model import Model
 from firstprint.model.spec import ModelSpec
+from firstprint.model.tiers import Sample
 from firstprint.model.vintages import Place
 
 SchemeName = Literal["recursive", "rolling", "fixed", "in-sample"]
@@ -55,17 +56,17 @@ class Tracing(Scheme):
             "contemporaneous": {},
         }
         if whole is not None:
-            sample = whole.sample()
+            sample = whole.only_tier.sample()
             stop = None if last is None else max(last + 1 - sample.first, 0)
             self._initial = self._estimate(sample.rows(stop=stop))
 
-    def fit(self, data: ModelData) -> Estimates:
+    def fit(self, data: ModelData, rank: int) -> Estimates:
         if self._initial is not None and self._name in ("fixed", "in-sample"):
-            estimates, panel = self._initial.estimates, data.panel
+            estimates, panel = self._initial.estimates, data.only_tier.panel
             if panel.last_run(estimates.joint.lags, panel.oldest or 0, panel.frontier or 0) is None:
                 raise FitError("there are not yet enough periods to forecast from")
             return estimates
-        sample = data.sample()
+        sample = data.only_tier.sample()
         sample = sample._replace(values=sample.values.copy())
         if self._initial is not None and self._name == "rolling":
             sample = sample.rows(max(len(sample.values) - len(self._initial.sample.values), 0))
@@ -75,10 +76,14 @@ class Tracing(Scheme):
         assert self._newest is not None
         sample = self._newest.sample
         if self._name == "recursive":
-            sample = Sample(model.data.panel.sample(), None, model.data.panel.oldest or 0)
+            sample = Sample(
+                model.data.only_tier.panel.sample(), None, model.data.only_tier.panel.oldest or 0
+            )
         effects = np.zeros(len(sample.values))
         self.effects["contemporaneous"].setdefault(place, Effects(sample.first, effects))
-        return contemporaneous(sample.values, model.data.panel.period(place[1]), place[0], effects)
+        return contemporaneous(
+            sample.values, model.data.only_tier.panel.period(place[1]), place[0], effects
+        )
 
     def note(self, forecasts: Forecasts, place: Place, horizon: int) -> None:
         if horizon != self._steps:
@@ -87,7 +92,7 @@ class Tracing(Scheme):
         self._initial = self._initial or self._newest
         sample, estimates = self._newest
         self._influence = self._influence or _influence(self._spec, sample, estimates)
-        first, cell = sample.first + estimates.joint.lags, forecasts.edge.cell(*place)
+        first, cell = sample.first + estimates.joint.lags, forecasts.edge.cells[place]
         for name, posterior in (("updated", forecasts.posterior), ("ordinary", forecasts.ordinary)):
             self.effects[name][place] = Effects(first, self._influence.on(posterior, cell))
 

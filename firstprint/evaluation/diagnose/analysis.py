@@ -16,9 +16,9 @@ from firstprint.forecasting.ordering import remaining
 from firstprint.forecasting.seasons import is_seasonal
 from firstprint.forecasting.unit_roots import unit_root
 from firstprint.forecasting.var import Array
-from firstprint.model.data import Sample
 from firstprint.model.estimation import MOST_LAGS, estimate
 from firstprint.model.spec import ModelSpec
+from firstprint.model.tiers import Sample
 
 _FEWEST_PERIODS = 20
 
@@ -40,7 +40,7 @@ def diagnose_model(
     spec = model.scheduled()
     names, size, prints = spec.names, len(spec.series), FirstPrints(spec, model.history())
     periods, data = latest_values(prints, first, last)
-    consensus = prints.data.consensus.sample(periods.start, len(periods))
+    consensus = prints.data.only_tier.consensus.sample(periods.start, len(periods))
     runs = run_lengths(data)
     stop = len(runs) - int(runs[::-1].argmax())
     run, span = data[stop - runs.max() : stop], periods[stop - runs.max() : stop]

@@ -57,7 +57,7 @@ def order_model(
         target=_target(covariance, names, actual[-1] if target is None else names.index(target)),
         places=places,
         notes=notes,
-        warnings=estimates.warnings + data_warnings(prints.data, estimates.var),
+        warnings=estimates.warnings + data_warnings(prints.data.only_tier, estimates.var),
     )
 
 

@@ -143,7 +143,7 @@ def _sample(model: ModelConfig, config: Config, options: Options) -> Sample:
         found = [each for each in found if each.name not in left_out]
     sample = Sample(prints, found, options.first, options.last)
     sample.warnings += [f"{name} is left out: {reason}" for name, reason in left_out.items()]
-    sample.warnings += undeclared_breaks(prints.data)
+    sample.warnings += undeclared_breaks(prints.data.only_tier)
     return sample
 
 

@@ -35,7 +35,7 @@ def read_history(
         if len(spec.series) == 1 and file.is_unnamed:
             names = file.names
         if found := file.find(names, claimed):
-            releases += found.releases(series, spec.frequency)
+            releases += found.releases(series, series.frequency or spec.frequency)
     return releases
 
 

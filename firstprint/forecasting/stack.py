@@ -1,0 +1,115 @@
+"""The joint distribution of all that lies ahead, as one vector of cells."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from firstprint.caching import lazy
+from firstprint.errors import FitError
+from firstprint.forecasting.extremes import Tolerance
+from firstprint.forecasting.var import Array, Indices, Var
+
+EXPLOSIVE = (
+    "the fitted VAR is too explosive to forecast this far; "
+    "check for a wrong value, difference trending series, or shorten the horizon"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The next ``length`` periods of one VAR. Its cells are its values plus a baseline."""
+
+    var: Var
+    recent: Array  # the VAR's periods before them, oldest first
+    length: int
+    baseline: Array | float = 0.0
+    tolerance: Tolerance | None = None  # None if extreme values count in full
+
+    @property
+    def count(self) -> int:
+        return self.length * self.var.size
+
+    def mean(self) -> Array:
+        return (self.var.path(self.recent, self.length) + self.baseline).ravel()
+
+    def loadings(self) -> Array:
+        """Of each cell on each period's orthonormal shocks."""
+        length, size = self.length, self.var.size
+        responses = self.var.responses(length)
+        loadings = np.zeros((length, size, length, size))
+        for shocked in range(length):
+            loadings[shocked:, :, shocked] = responses[: length - shocked]
+        return loadings.reshape(self.count, self.count)
+
+
+class Combinations(NamedTuple):
+    """More cells, each a constant plus a weighted sum of the blocks' cells."""
+
+    weights: Array
+    constants: Array
+    owners: Indices  # for each, the block's cell of the series and period that it belongs to
+
+    @classmethod
+    def of_sums(cls, sums: Sequence[Sequence[int]], count: int) -> "Combinations":
+        weights = np.zeros((len(sums), count))
+        for row, parts in zip(weights, sums, strict=True):
+            row[list(parts)] = 1.0
+        return cls(weights, np.zeros(len(sums)), np.array([max(each) for each in sums], np.intp))
+
+
+class Stack:
+    """cells = mean + loadings · shocks, with orthonormal shocks.
+
+    First come the cells of the blocks, which are independent, and then their combinations. A sum
+    of changes is a level, and a slower series is its own block's cell plus weighted faster ones.
+    So each is just another cell to condition on, or to read.
+    """
+
+    def __init__(self, blocks: Sequence[Block], combinations: Combinations | None = None) -> None:
+        self.blocks = blocks
+        stops = np.cumsum([block.count for block in blocks]).tolist()
+        # Of each block's cells, and equally of its shocks.
+        self.slices = [slice(stop - b.count, stop) for b, stop in zip(blocks, stops, strict=True)]
+        self.base_count = stops[-1]
+        self.combinations = combinations or Combinations.of_sums([], self.base_count)
+        self.owners = np.concatenate([np.arange(self.base_count), self.combinations.owners])
+        with np.errstate(over="ignore", invalid="ignore"):
+            self.loadings = self.extended(block_diag(*(block.loadings() for block in blocks)))
+            self.variance: Array = (self.loadings**2).sum(axis=1)
+        if not self.variance.max() < 1e200:
+            raise FitError(EXPLOSIVE)
+
+    @lazy
+    def mean(self) -> Array:
+        mean = self.extended(np.concatenate([block.mean() for block in self.blocks]))
+        mean[self.base_count :] += self.combinations.constants
+        return mean
+
+    def under(self, var: Var, recent: Array | None = None) -> "Stack":
+        """The cells of a stack of one block, under other estimates or from other lags."""
+        (block,) = self.blocks
+        changed = replace(block, var=var, recent=block.recent if recent is None else recent)
+        return Stack([changed], self.combinations)
+
+    def covariances(self, cells: Indices) -> Array:
+        """Of these cells with every cell."""
+        return self.loadings[cells] @ self.loadings.T
+
+    def extended(self, moves: Array) -> Array:
+        """How all cells move, when the blocks' cells move by this."""
+        return np.concatenate([moves, self.combinations.weights @ moves])
+
+    def by_period(self, cells: Array, block: int = 0) -> Array:
+        """One block's part of the last axis, as periods by series."""
+        part = cells[..., self.slices[block]]
+        return part.reshape(*cells.shape[:-1], self.blocks[block].length, -1)
+
+    def steps(self, cells: Indices, block: int = 0) -> Indices:
+        """The period, from 0, of each of these cells that belongs to a block."""
+        owners, span = self.owners[cells], self.slices[block]
+        own = owners[(span.start <= owners) & (owners < span.stop)]
+        steps: Indices = (own - span.start) // self.blocks[block].var.size
+        return steps

@@ -1,0 +1,212 @@
+"""How a slower tier follows the faster ones: their aggregates, and its regressions on those."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from msgspec import Struct
+
+from firstprint.calendars.aggregation import Rule, aggregation_weights
+from firstprint.calendars.periods import Frequency
+from firstprint.errors import FitError
+from firstprint.forecasting.baseline import Baseline
+from firstprint.forecasting.breaks import relevance, steps
+from firstprint.forecasting.bridge import BridgeFit, Prior, fit_bridge, imputed
+from firstprint.forecasting.seasons import SeasonalRule
+from firstprint.forecasting.transforms import difference_span, is_logged
+from firstprint.forecasting.var import Array
+from firstprint.model.spec import ModelSpec, SeriesSpec
+from firstprint.model.tiers import Sample, Tier
+
+LEAST_PERIODS = 8
+_HALF_LIFE_YEARS = 17.0
+_LAGGED_VARIANCE = 0.25  # of the prior on last period's aggregates, relative to this period's
+
+
+class Bridge(Struct, frozen=True):
+    """One slower series is ``slopes`` · (its features - ``centre``), plus its tier's VAR.
+
+    The features are the faster series' aggregates in its period, and then in the one before.
+    """
+
+    slopes: list[float]
+    centre: list[float]
+    covariance: list[list[float]]  # of the slopes
+    persistence: float
+    inflation: float
+    span: int  # a yearly change takes each aggregate's sum over this many periods
+
+    def explained(self, aggregates: Array) -> Array:
+        """For each period that has ``span`` before it."""
+        return (features(aggregates, self.span) - self.centre) @ self.slopes
+
+
+def features(aggregates: Array, span: int) -> Array:
+    """From periods by series (by anything more), for each period that has ``span`` before it."""
+    count = len(aggregates) - span + 1
+    summed = np.sum([aggregates[lag : lag + count] for lag in range(span)], axis=0)
+    return np.concatenate([summed[1:], summed[:-1]], axis=1)
+
+
+def rules(fast: Tier, slow: Frequency) -> Iterator[tuple[Rule, list[int]]]:
+    """Each way in which a tier's series sum up, and their positions."""
+    positions: dict[Rule, list[int]] = {}
+    for position, series in enumerate(fast.spec.series):
+        # The log of a sum is that of the mean, but for a constant.
+        is_mean = series.aggregation == "sum" and is_logged(series.transform)
+        rule = Rule(
+            fast=fast.frequency,
+            slow=slow,
+            aggregation="mean" if is_mean else series.aggregation,
+            differenced=fast.panel.spans[position] == 1,
+        )
+        positions.setdefault(rule, []).append(position)
+    yield from positions.items()
+
+
+def known_values(tier: Tier, periods: range) -> Array:
+    """A tier's values with gaps, such as holidays, filled in, and steps at breaks taken out.
+    They are NaN before a series' first value and after its last."""
+    panel = tier.panel
+    values = panel.values.copy()
+    rows = np.arange(len(values))
+    for position in range(tier.size):
+        # Levels are filled in, so that the changes across a gap add up.
+        is_change = panel.spans[position] == 1
+        source = panel.levels[:, position] if is_change else panel.values[:, position]
+        present = np.flatnonzero(~np.isnan(source))
+        if not len(present) or present[-1] - present[0] < len(present):
+            continue
+        filled = np.interp(rows, present, source[present], left=np.nan, right=np.nan)
+        values[:, position] = np.diff(filled, prepend=np.nan) if is_change else filled
+        for period in panel.breaks[position] if is_change else ():
+            after = np.searchsorted(present, period - panel.origin)
+            if 0 < after < len(present):
+                values[present[after - 1] + 1 : present[after] + 1, position] = np.nan
+    if breaks := tier.breaks_reached():
+        joined = Baseline(tier.size, steps(breaks, panel.values, panel.origin))
+        values -= joined.offsets(panel.origin, len(values))
+    wanted = np.arange(periods.start, periods.stop) - panel.origin
+    inside = (wanted >= 0) & (wanted < len(values))
+    result = np.full((len(periods), tier.size), np.nan)
+    result[inside] = values[wanted[inside]]
+    return result
+
+
+def known_aggregates(faster: Sequence[Tier], slow: Frequency, periods: range) -> Array:
+    """Slow periods by the faster tiers' series. NaN where a value that one needs is unknown."""
+    parts = []
+    for tier in faster:
+        reach = fast_periods(tier.frequency, slow, periods)
+        values, part = known_values(tier, reach), np.empty((len(periods), tier.size))
+        for rule, positions in rules(tier, slow):
+            needed, weights = aggregation_weights(rule, periods)
+            chosen = values[:, positions][needed - reach.start]
+            part[:, positions] = np.einsum("pf,pfs->ps", weights, chosen)
+        parts.append(part)
+    return np.hstack(parts)
+
+
+def fast_periods(fast: Frequency, slow: Frequency, periods: range) -> range:
+    """All that the aggregates of these slow periods can draw on."""
+    first = fast.containing(slow.first_day(periods.start - 1)) - 1
+    return range(first, fast.containing(slow.last_day(periods[-1])) + 1)
+
+
+def reach_of(spec: ModelSpec) -> int:
+    """How many earlier periods' aggregates any of a tier's series needs."""
+    return max(_span(series, spec.frequency) for series in spec.series)
+
+
+def fit_bridges(
+    spec: ModelSpec, sample: Sample, faster: Sequence[Tier], seasonal: SeasonalRule
+) -> tuple[list[Bridge], Array]:
+    """Each series' regression, and what they explain of the sample: NaN where nothing is known
+    of the faster series."""
+    count, reach = len(sample.values), reach_of(spec)
+    names = [name for tier in faster for name in tier.spec.names]
+    if not count:
+        raise _too_short(spec, spec.series[0], 0, LEAST_PERIODS)
+    periods = range(sample.first - reach, sample.first + count)
+    known = known_aggregates(faster, spec.frequency, periods)
+    aggregates, blind = imputed(known), np.isnan(known[reach:]).all(axis=1)
+    joined = Baseline(len(spec.series), steps(sample.breaks, sample.values, sample.first))
+    targets = sample.values - joined.offsets(sample.first, count)
+    targets[blind] = np.nan
+    weights = np.ones(targets.shape)
+    if spec.estimator == "robust":
+        years = np.arange(count)[::-1, None] / spec.frequency.per_year
+        weights = relevance(sample.breaks, targets, sample.first) * 0.5 ** (
+            years / _HALF_LIFE_YEARS
+        )
+    bridges, explained = [], np.empty(targets.shape)
+    for position, series in enumerate(spec.series):
+        span, target = _span(series, spec.frequency), targets[:, position]
+        design = features(aggregates[reach - span :], span)
+        if spec.estimator == "robust":
+            fit = _shrunk(
+                spec, series, names, target, design, weights[:, position], seasonal.of([position])
+            )
+        else:
+            whole = ~np.isnan(features(known[reach - span :], span)).any(axis=1)
+            fit = _plain(
+                spec, series, np.where(whole, target, np.nan), design, seasonal.of([position])
+            )
+        bridge = Bridge(
+            slopes=fit.slopes.tolist(),
+            centre=np.average(
+                design, axis=0, weights=weights[:, position] * ~np.isnan(target)
+            ).tolist(),
+            covariance=fit.covariance.tolist(),
+            persistence=fit.persistence,
+            inflation=fit.inflation,
+            span=span,
+        )
+        bridges.append(bridge)
+        explained[:, position] = bridge.explained(aggregates[reach - span :])
+    explained[blind] = np.nan
+    return bridges, explained
+
+
+def _shrunk(
+    spec: ModelSpec,
+    series: SeriesSpec,
+    names: list[str],
+    target: Array,
+    design: Array,
+    weights: Array,
+    seasonal: SeasonalRule,
+) -> BridgeFit:
+    if (usable := _usable(target)) < LEAST_PERIODS:
+        raise _too_short(spec, series, usable, LEAST_PERIODS)
+    elasticities = dict(series.weights)
+    prior = Prior(
+        means=np.array([*(elasticities.get(name, 0.0) for name in names), *[0.0] * len(names)]),
+        variances=np.repeat([1.0, _LAGGED_VARIANCE], len(names)),
+    )
+    return fit_bridge(target, design, weights, seasonal, prior)
+
+
+def _plain(
+    spec: ModelSpec, series: SeriesSpec, target: Array, design: Array, seasonal: SeasonalRule
+) -> BridgeFit:
+    needed = design.shape[1] + LEAST_PERIODS
+    if (usable := _usable(target)) < needed:
+        raise _too_short(spec, series, usable, needed)
+    return fit_bridge(target, design, np.ones(len(target)), seasonal, prior=None)
+
+
+def _usable(target: Array) -> int:
+    return int(np.count_nonzero(~np.isnan(target[1:] + target[:-1])))
+
+
+def _span(series: SeriesSpec, frequency: Frequency) -> int:
+    return max(difference_span(series.transform, frequency.year_span), 1)
+
+
+def _too_short(spec: ModelSpec, series: SeriesSpec, usable: int, needed: int) -> FitError:
+    periods = {"weekly": "weeks", "monthly": "months", "quarterly": "quarters"}[spec.frequency.name]
+    return FitError(
+        f"the history is too short: series {series.name} has {usable} {periods} that follow "
+        f"another and that the faster series cover, and {needed} are needed. Add history, or "
+        "remove it from the model"
+    )
