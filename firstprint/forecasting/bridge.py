@@ -23,10 +23,11 @@ _ROUNDS = 3
 
 
 class Prior(NamedTuple):
-    """By feature: the expected slope, and its variance relative to the others'."""
+    """The slopes are ``means`` plus independent amounts of each column of ``directions``."""
 
     means: Array
-    variances: Array
+    directions: Array
+    variances: Array  # of each direction's effect, relative to the others'
 
 
 class BridgeFit(NamedTuple):
@@ -113,12 +114,15 @@ def _least_squares(target: Array, features: Array, weights: Array) -> BridgeFit:
 
 
 def _ridge(target: Array, features: Array, weights: Array, prior: Prior) -> BridgeFit:
-    centred = features - np.median(features, axis=0)
-    sizes = np.minimum(spread(centred), spread(np.diff(features, axis=0)))
+    regressors = features @ prior.directions
+    sizes = np.minimum(
+        spread(regressors - np.median(regressors, axis=0)), spread(np.diff(regressors, axis=0))
+    )
     scale = np.sqrt(prior.variances / prior.variances.sum()) / np.where(sizes > 0, sizes, np.inf)
+    basis = prior.directions * scale
     count = weights.sum()
     evidence, slopes, covariances, parameters = [], [], [], []
-    for _, left, right in _whitened(target - features @ prior.means, features * scale, weights):
+    for _, left, right in _whitened(target - features @ prior.means, features @ basis, weights):
         roots, vectors = np.linalg.eigh(right.T @ right)
         roots, pulls = roots.clip(0), vectors.T @ (right.T @ left)
         spreads = 1 / (roots + 1 / _SIGNALS[:, None])  # posterior variances, by signal
@@ -136,8 +140,8 @@ def _ridge(target: Array, features: Array, weights: Array, prior: Prior) -> Brid
     )
     used = float(np.sum(posterior * parameters))
     return BridgeFit(
-        slopes=prior.means + scale * np.tensordot(posterior, np.array(slopes), axes=2),
-        covariance=covariance * np.outer(scale, scale),
+        slopes=prior.means + basis @ np.tensordot(posterior, np.array(slopes), axes=2),
+        covariance=basis @ covariance @ basis.T,
         persistence=float(posterior.sum(axis=1) @ _PERSISTENCES),
         inflation=float(count / max(count - used, count / 4)) ** 0.5,
     )

@@ -19,7 +19,9 @@ from firstprint.model.tiers import Sample, Tier
 
 LEAST_PERIODS = 8
 _HALF_LIFE_YEARS = 17.0
-_LAGGED_VARIANCE = 0.25  # of the prior on last period's aggregates, relative to this period's
+# Prior variances, relative to that of an aggregate's effect in its own period.
+_LAGGED_VARIANCE = 0.25
+_STOCK_VARIANCE = 4.0
 
 
 class Bridge(Struct, frozen=True):
@@ -123,7 +125,7 @@ def fit_bridges(
     """Each series' regression, and what they explain of the sample: NaN where nothing is known
     of the faster series."""
     count, reach = len(sample.values), reach_of(spec)
-    names = [name for tier in faster for name in tier.spec.names]
+    sources = [series for tier in faster for series in tier.spec.series]
     if not count:
         raise _too_short(spec, spec.series[0], 0, LEAST_PERIODS)
     periods = range(sample.first - reach, sample.first + count)
@@ -144,7 +146,7 @@ def fit_bridges(
         design = features(aggregates[reach - span :], span)
         if spec.estimator == "robust":
             fit = _shrunk(
-                spec, series, names, target, design, weights[:, position], seasonal.of([position])
+                spec, series, sources, target, design, weights[:, position], seasonal.of([position])
             )
         else:
             whole = ~np.isnan(features(known[reach - span :], span)).any(axis=1)
@@ -170,7 +172,7 @@ def fit_bridges(
 def _shrunk(
     spec: ModelSpec,
     series: SeriesSpec,
-    names: list[str],
+    sources: list[SeriesSpec],
     target: Array,
     design: Array,
     weights: Array,
@@ -178,12 +180,20 @@ def _shrunk(
 ) -> BridgeFit:
     if (usable := _usable(target)) < LEAST_PERIODS:
         raise _too_short(spec, series, usable, LEAST_PERIODS)
-    elasticities = dict(series.weights)
-    prior = Prior(
-        means=np.array([*(elasticities.get(name, 0.0) for name in names), *[0.0] * len(names)]),
-        variances=np.repeat([1.0, _LAGGED_VARIANCE], len(names)),
+    return fit_bridge(target, design, weights, seasonal, _prior(series, sources))
+
+
+def _prior(series: SeriesSpec, sources: list[SeriesSpec]) -> Prior:
+    """Inventories add to GDP by their change, so its growth follows their acceleration. Any stock
+    may enter any flow in that way."""
+    elasticities, count = dict(series.weights), len(sources)
+    now, before = np.hsplit(np.eye(2 * count), 2)
+    stocks = [each.aggregation == "end" and series.aggregation != "end" for each in sources]
+    return Prior(
+        means=now @ [elasticities.get(each.name, 0.0) for each in sources],
+        directions=np.hstack([now, before, (now - before)[:, stocks]]),
+        variances=np.repeat([1.0, _LAGGED_VARIANCE, _STOCK_VARIANCE], [count, count, sum(stocks)]),
     )
-    return fit_bridge(target, design, weights, seasonal, prior)
 
 
 def _plain(

@@ -213,7 +213,7 @@ def test_order_of_arrival_and_revisions_end_as_a_fresh_fit():
     send(model, Release("fuel", "2019-06-01", 99.0))
     for index in np.random.default_rng(0).permutation(len(later)):
         send(model, later[index])
-    send(model, Release("fuel", "2019-06-01", LEVELS["fuel"]["2019-06-01"]))
+    send(model, Release("fuel", "2019-06-01", LEVELS["fuel"][pd.Period("2019-06-01", "W-SAT")]))
     fresh = forecasts(mixed_model(EDGE, estimator="ols"))
     assert {k: f.mean for k, f in forecasts(model).items()} == pytest.approx(
         {k: f.mean for k, f in fresh.items()}
@@ -316,3 +316,16 @@ def test_bad_configuration_is_explained(gdp, settings, text):
         parse_config(
             {"models": {"m": {"frequency": "monthly", "series": series, **settings}}}, Path()
         )
+
+
+def test_stock_can_enter_a_flow_by_its_acceleration():
+    """Among many faster series, where a plain ridge would shrink that effect away."""
+    rng = np.random.default_rng(0)
+    months = MONTHS[-150:]
+    known = {f"x{k}": pd.Series(rng.normal(size=150), months) for k in range(12)}
+    known["stocks"] = pd.Series(rng.normal(size=150).cumsum().cumsum() / 5, months)
+    investment = np.diff(known["stocks"].to_numpy()[2::3])
+    known["gdp"] = pd.Series(investment + rng.normal(0, 0.8, 49).cumsum(), QUARTERS[-49:])
+    series = (SERIES[0], SERIES[3], *(SeriesSpec(f"x{k}") for k in range(12)))
+    slopes = model_message(mixed_model(known, series, lags=1), NOW).tiers[1].aggregates["gdp"]
+    assert slopes["stocks"] == pytest.approx((1, -1), abs=0.35)
