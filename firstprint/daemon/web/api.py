@@ -133,7 +133,7 @@ class Api:
         if series is not None and series not in spec.names:
             raise InputError(f"unknown series {quoted(series)}{suggestion(series, spec.names)}")
         if period is not None:
-            spec.frequency.parse(period)
+            _check_period(spec, series, period)
         before = parse_time(query["before"]) if "before" in query else None
         below = _count(request, "before_seq", 2**62)
         limit = _count(request, "limit", limits.HISTORY_UPDATES) or 200
@@ -203,6 +203,20 @@ def _count(request: web.Request, name: str, most: int) -> int | None:
     if not (text.isascii() and text.isdigit() and len(text) < 20 and 1 <= int(text) <= most):
         raise InputError(f"{name} must be a whole number from 1 to {most}")
     return int(text)
+
+
+def _check_period(spec: ModelSpec, series: str | None, period: str) -> None:
+    """It must be one of the series', or without a series, one of any of the model's."""
+    problems = []
+    for column, name in enumerate(spec.names):
+        if series in (None, name):
+            try:
+                spec.frequency_of(column).parse(period)
+            except InputError as error:
+                problems.append(f"series {name}: {error}")
+            else:
+                return
+    raise InputError(problems[0])
 
 
 def _matches(raw: bytes, period: str | None, before: datetime | None) -> bool:

@@ -8,8 +8,10 @@ from msgspec import Raw, Struct
 from firstprint.config import Config
 from firstprint.daemon.pipeline.latest_messages import MessageSet
 from firstprint.model.model import Model
+from firstprint.model.tiers import Tier
 
 _PAST_PERIODS, _SETTLED_COLUMNS, _MOST_COLUMNS = 24, 2, 40
+_FAST_COLUMNS_AHEAD = 5  # a horizon of months holds too many days or weeks to show
 
 
 class _Cell(Struct):
@@ -32,15 +34,24 @@ class _Series(Struct):
     message: Raw
 
 
+class _Grid(Struct):
+    """The ragged edge of one frequency."""
+
+    frequency: str
+    periods: list[str]
+    series: list[str]
+
+
 class View(Struct):
     models: list[str]
     state: Raw
-    periods: list[str]
+    grids: list[_Grid]  # slowest first
     series: list[_Series]
 
 
 def view_of(config: Config, model: Model, message_set: MessageSet) -> View:
-    spec, periods = model.spec, _periods(model)
+    spec, tiers = model.spec, model.data.tiers
+    periods = [_periods(model, tier) for tier in tiers]
     series = []
     for column, each in enumerate(spec.series):
         newest = model.data.newest(column)
@@ -53,20 +64,26 @@ def view_of(config: Config, model: Model, message_set: MessageSet) -> View:
                 units=label.units,
                 transform=each.transform,
                 grace_seconds=model.data.schedules[column].grace.total_seconds(),
-                cells=[_cell(model, column, period) for period in periods],
-                past={spec.frequency.label(p): model.data.value(column, p) for p in past},
+                cells=[_cell(model, column, p) for p in periods[model.data.homes[column].rank]],
+                past={spec.label(column, p): model.data.value(column, p) for p in past},
                 message=Raw(message_set.forecasts[each.name]),
             )
         )
-    labels = [spec.frequency.label(period) for period in periods]
-    return View(list(config.models), Raw(message_set.state), labels, series)
+    grids = [
+        _Grid(str(tier.frequency), [tier.frequency.label(p) for p in shown], tier.spec.names)
+        for tier, shown in zip(tiers, periods, strict=True)
+    ]
+    return View(list(config.models), Raw(message_set.state), grids[::-1], series)
 
 
-def _periods(model: Model) -> range:
-    if (frontier := model.data.only_tier.panel.frontier) is None:
+def _periods(model: Model, tier: Tier) -> range:
+    if (frontier := tier.panel.frontier) is None:
         return range(0)
-    awaited = [period for _, period in model.forecasts.awaited] if model.forecasts else []
+    places = model.forecasts.awaited if model.forecasts else []
+    awaited = [period for column, period in places if column in tier.columns]
     last = max(awaited, default=frontier + 1)
+    if tier.frequency.per_year > model.spec.frequency.per_year:
+        last = min(last, frontier + _FAST_COLUMNS_AHEAD)
     first = min([*awaited, frontier + 1]) - _SETTLED_COLUMNS
     first = max(first, frontier + 1 - _MOST_COLUMNS // 2)
     return range(first, min(last + 1, first + _MOST_COLUMNS))
@@ -75,7 +92,7 @@ def _periods(model: Model) -> range:
 def _cell(model: Model, column: int, period: int) -> _Cell:
     data, known = model.data, model.data.vintages[column].get(period)
     cell = _Cell(
-        period=model.spec.frequency.label(period),
+        period=model.spec.label(column, period),
         status="awaited",
         due_at=data.schedules[column].due_at(period),
         value=model.data.value(column, period),

@@ -4,13 +4,12 @@ import csv
 import io
 import json
 import re
-import shutil
 import socket
 from datetime import UTC, datetime, timedelta
 
 import pytest
 import redis
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.kit import label
 from tests.servers import Probe, wait_until
@@ -25,21 +24,6 @@ from tests.service import (
 )
 
 HOSTILE = "<img src=x onerror=alert(1)>"
-
-
-@pytest.fixture
-def page():
-    if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed")
-    with sync_playwright() as playwright:
-        launched = playwright.chromium.launch(executable_path=browser)
-        tab = launched.new_page(locale="en-US", timezone_id="America/New_York")
-        tab.faults = []
-        tab.on("pageerror", lambda error: tab.faults.append(error))
-        tab.on("dialog", lambda dialog: tab.faults.append(dialog.message))
-        expect.set_options(timeout=20_000)
-        yield tab
-        launched.close()
 
 
 def test_release_day(page, embedded_servers, tmp_path):

@@ -51,10 +51,10 @@ export function showAgenda(all, now) {
 export function showEdge(view, now, chosen, choose) {
   const box = byId("grid");
   const fresh = !box.firstChild;
-  const rows = view.series.map((series) => [
+  const row = (series) => [
     el("span", { title: nameOf(series) }, series.name, el("small", unitsOf(series))),
-    ...view.periods.map((period) => {
-      const cell = series.cells.find((each) => each.period === period);
+    ...series.cells.map((cell) => {
+      const { period } = cell;
       const status = statusOf(series, cell, now);
       const mean = series.message.forecasts.find((each) => each.period === period)?.mean;
       if (status === "cancelled") return el("span.cancelled", "cancelled");
@@ -70,8 +70,11 @@ export function showEdge(view, now, chosen, choose) {
       };
       return el(`button.${status}`, attributes, status === "overdue" ? `${text} !` : text);
     }),
-  ]);
-  fill("grid", view.periods.length ? table(["", ...view.periods], rows) : el("p.soft", "No data yet."));
+  ];
+  const tables = view.grids
+    .filter((grid) => grid.periods.length)
+    .map((grid) => table([grid.frequency, ...grid.periods], view.series.filter((each) => grid.series.includes(each.name)).map(row)));
+  fill("grid", tables.length ? tables : el("p.soft", "No data yet."));
   // On a narrow screen, start at the edge itself.
   const pressed = box.querySelector('[aria-pressed="true"]');
   if (fresh && pressed) box.scrollLeft = pressed.getBoundingClientRect().right - box.getBoundingClientRect().right + 40;
