@@ -159,8 +159,8 @@ def fit_bridges(
                 design, axis=0, weights=weights[:, position] * ~np.isnan(target)
             ).tolist(),
             covariance=fit.covariance.tolist(),
-            persistence=fit.persistence,
-            inflation=fit.inflation,
+            persistence=float(fit.persistence),
+            inflation=float(fit.inflation),
             span=span,
         )
         bridges.append(bridge)
