@@ -29,6 +29,8 @@ def score_undated(data: ModelData, rank: int, periods: int) -> list[TrackRecord]
     and lags are all present are scored.
     """
     tier, faster = data.tiers[rank], data.tiers[:rank]
+    if tier.panel.frontier is None:  # as before a provider's history has come
+        return [TrackRecord([]) for _ in tier.columns]
     spec, sample, stages = tier.spec, tier.sample(), _stages(data, tier)
     length = len(sample.values)
     records = [TrackRecord([]) for _ in spec.series]
