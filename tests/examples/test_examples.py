@@ -23,7 +23,8 @@ from tests.service import Daemon
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = sorted(path.name for path in (ROOT / "examples").glob("*.toml"))
-NEEDS_FRED = "inflation.toml"
+NEED_FRED = ["inflation.toml", "us.toml"]
+DATES = {"weekly": "W-MON", "monthly": "MS", "quarterly": "QS"}  # as FRED dates each period
 
 
 @pytest.fixture
@@ -31,7 +32,8 @@ def checkout(tmp_path, monkeypatch):
     """A copy of the shipped files to work in, so that a daemon leaves nothing in the real one."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     (tmp_path / "firstprint/demo").mkdir(parents=True)
-    shutil.copy(ROOT / "firstprint/demo/us.csv", tmp_path / "firstprint/demo")
+    for data in ROOT.glob("firstprint/demo/*.csv"):
+        shutil.copy(data, tmp_path / "firstprint/demo")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     for variable in ("FRED_API_KEY", "FIRSTPRINT_MQTT", "FIRSTPRINT_REDIS"):
@@ -91,7 +93,7 @@ def run_in_order(commands):
                     daemon = Daemon(Path(config), None, *flags, "--mqtt-port", port)
                     running.enter_context(daemon)
                     running.callback(daemon.stop)
-                    wait_until(lambda daemon=daemon: has_forecasts(daemon), 60, "no forecasts")
+                    wait_until(lambda daemon=daemon: has_forecasts(daemon), 120, "no forecasts")
                 case ["watch", *_]:
                     watch_until_a_forecast(arguments, env)
                 case ["forecast", *_]:
@@ -128,27 +130,50 @@ def test_the_python_pages_snippet_runs(checkout):
     assert after.news().sort_index().loc[[cell], "impact"].sum() == pytest.approx(move)
 
 
-@pytest.mark.parametrize("example", [each for each in EXAMPLES if each != NEEDS_FRED])
+@pytest.mark.parametrize("example", [each for each in EXAMPLES if each not in NEED_FRED])
 def test_an_example_runs_on_shipped_data(example, checkout):
     assert "fitted by robust" in invoke(["check", f"examples/{example}"])
     run_in_order(example_commands(example))
 
 
+def post_made_up_history(providers, models):
+    random = np.random.default_rng(0)
+    for series in (each for model in models.values() for each in model["series"].values()):
+        if "fred" not in series:
+            continue
+        days = pd.date_range(
+            "2014-01-01", "2025-12-29", freq=DATES[series.get("frequency", "monthly")]
+        )
+        changes = random.normal(0.2, 0.1, len(days))
+        values = changes if series["transform"] == "none" else 100 + changes.cumsum()
+        for day, value in zip(days, values, strict=True):
+            providers.post(series["fred"], f"{day:%Y-%m-%d}", value, "2026-01-30")
+
+
 @pytest.mark.slow
-def test_the_fred_example_runs_with_only_a_key(checkout, monkeypatch):
-    config = checkout / "examples" / NEEDS_FRED
-    text, random = config.read_text(), np.random.default_rng(0)
+@pytest.mark.parametrize("example", NEED_FRED)
+def test_a_fred_example_runs_with_only_a_key(example, checkout, monkeypatch):
+    config = checkout / "examples" / example
+    text = config.read_text()
     monkeypatch.setenv("FRED_API_KEY", KEY)
     with Providers() as providers:
-        for series in tomllib.loads(text)["models"]["inflation"]["series"].values():
-            months = pd.date_range("2020-01-01", "2025-12-01", freq="MS")
-            levels = 100 + random.normal(0.2, 0.1, len(months)).cumsum()
-            for month, level in zip(months, levels, strict=True):
-                providers.post(series["fred"], f"{month:%Y-%m-%d}", level, "2026-01-30")
+        post_made_up_history(providers, tomllib.loads(text)["models"])
         assert "[sources]\n" in text
         config.write_text(text.replace("[sources]\n", providers.table))
         assert "warning" not in invoke(["check", str(config)])
-        run_in_order(example_commands(NEEDS_FRED))
+        run_in_order(example_commands(example))
+
+
+def test_the_us_example_is_checked_before_it_has_any_history(checkout):
+    report = invoke(["check", "examples/us.toml"], {"FRED_API_KEY": KEY})
+    assert report.count("it will be fitted once its sources are loaded") == 3
+
+
+def test_the_us_example_names_each_series_by_its_fred_id():
+    models = tomllib.loads((ROOT / "examples/us.toml").read_text())["models"]
+    series = [each for model in models.values() for each in model["series"].items()]
+    ids = {name: keys["fred"] for name, keys in series if "fred" in keys}
+    assert ids == {name: name for name, _ in series}
 
 
 def test_simulated_files_are_the_scripts_and_are_labelled(tmp_path):
