@@ -6,10 +6,10 @@ import tempfile
 import time
 from datetime import datetime, timedelta
 from pathlib import Path
-from statistics import mean
 
 import click
 import msgspec
+from rich.table import Table
 from rich.text import Text
 
 from firstprint.cli import display
@@ -18,15 +18,22 @@ from firstprint.daemon.mqtt.client import connect_client, send
 from firstprint.daemon.mqtt.connection import Connection, Incoming
 from firstprint.daemon.service import Addresses, Settings, serve
 from firstprint.daemon.web.server import HttpAddress
+from firstprint.demo.scores import Scores
 from firstprint.demo.script import Report, prepare
 from firstprint.messages.topics import Topics
 from firstprint.messages.types import Forecast, ForecastMessage
+from firstprint.rounding import figure
 
 _INTRODUCTION = """\
 Replaying US releases from {first} to {last} through an MQTT broker, the daemon and Redis.
-Figures: BLS, BEA, Census and the Federal Reserve, from one vintage of FRED-MD (August 2026),
+Figures: BLS, BEA, Census and the Federal Reserve, from FRED-MD and FRED-QD of August 2026,
 sent on typical release days. So these are revised values, and this is not a real-time test.
-Under each release: the forecasts it moved (prices in percent a month), and their 90% bands.
+Under each release are the forecasts that it moved. ± is the half-width of the 90% band.
+"""
+_SCORES_CAPTION = """\
+The first forecast is the one just after the series' previous release, and the last one just \
+before its own. ± is the mean half-width of the 90% band, and the RMSE is of the errors made. \
+Growth is in log points a period, not annualised.
 """
 _PAUSE = 0.12  # between reports, on a terminal
 _TIMEOUT = 30
@@ -61,7 +68,7 @@ class _Demo:
         self._out, self._topics = display.console(), Topics()
         self._latest: dict[str, ForecastMessage] = {}
         self._cautions = display.NewCautions(self._out)
-        self._narrowing: dict[str, list[float]] = {}
+        self._scores = Scores()
         self._set_clock(reports[0].released_at - timedelta(days=1))
 
     def clock(self) -> datetime:
@@ -115,15 +122,13 @@ class _Demo:
             if not incoming.topic.startswith(f"{self._topics.prefix}/forecasts/"):
                 return
             message = msgspec.json.decode(incoming.payload, type=ForecastMessage)
-            before = _of_period(self._latest.get(incoming.topic), report.period)
-            now = _of_period(message, report.period)
+            before = _covering(report, self._latest.get(incoming.topic))
+            now = _covering(report, message)
             self._latest[incoming.topic] = message
             self._cautions.show(message)
+            self._scores.note(message)
             if now and before and now.change and now.change.releases:
                 self._out.print(display.move_line(message, now, before))
-            if before and not now and before.msfe < before.ordinary.msfe:
-                ratio = (before.msfe / before.ordinary.msfe) ** 0.5
-                self._narrowing.setdefault(message.series, []).append(1 - ratio)
 
         self._set_clock(report.released_at)
         await send(connection, self._topics, report.releases, _TIMEOUT, show)
@@ -131,13 +136,26 @@ class _Demo:
     def _summarise(self) -> None:
         self._out.print()
         self._out.print(display.forecast_table([m for _, m in sorted(self._latest.items())]))
-        self._out.print("By each release, earlier ones had narrowed its band on average by:")
-        for series, shares in sorted(self._narrowing.items(), key=lambda item: -mean(item[1])):
-            if mean(shares) >= 0.005:
-                self._out.print(f"  {series:<16}{mean(shares):4.0%}")
-        self._out.print()
+        self._out.print(_score_table(self._scores))
 
 
-def _of_period(message: ForecastMessage | None, period: str) -> Forecast | None:
+def _score_table(scores: Scores) -> Table:
+    figures = ["releases", "first ±", "last ±", "first RMSE", "last RMSE", "change"]
+    grid = display.table("What early releases did over the replay", ["series"], figures)
+    grid.caption_justify, grid.caption = "left", _SCORES_CAPTION
+    by_gain = sorted(scores.by_series().items(), key=lambda s: s[1].last_rmse / s[1].first_rmse)
+    for series, score in by_gain:
+        sizes = (score.first_band, score.last_band, score.first_rmse, score.last_rmse)
+        grid.add_row(
+            series,
+            str(score.releases),
+            *(figure(size, score.last_rmse) for size in sizes),
+            f"{score.last_rmse / score.first_rmse - 1:+.0%}",
+        )
+    return grid
+
+
+def _covering(report: Report, message: ForecastMessage | None) -> Forecast | None:
+    """The forecast of the report's period, or of the quarter that holds it."""
     forecasts = message.forecasts if message else []
-    return next((each for each in forecasts if each.period == period), None)
+    return next((f for f in forecasts if f.period in (report.period, report.quarter)), None)
