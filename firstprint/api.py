@@ -10,7 +10,8 @@ import msgspec
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
-from firstprint.calendars.periods import FrequencyName
+from firstprint.calendars.aggregation import Aggregation
+from firstprint.calendars.periods import FrequencyName, central_frequency
 from firstprint.config import parse_config
 from firstprint.errors import FitError, InputError
 from firstprint.evaluation.exact import check_msfe
@@ -19,13 +20,21 @@ from firstprint.handlers.loading import load_history
 from firstprint.handlers.updates import apply_update
 from firstprint.handlers.validation import Validator
 from firstprint.messages.cautions import extreme_names, model_cautions
-from firstprint.messages.outgoing import forecast_messages
-from firstprint.messages.types import ForecastMessage
-from firstprint.model.events import Kind, Release, Update
+from firstprint.messages.outgoing import forecast_messages, model_message
+from firstprint.messages.types import Forecast, ForecastMessage
+from firstprint.messages.what_if import Given, as_update, parse_given, parse_value, what_if
+from firstprint.model.events import Kind, Release
 from firstprint.model.history import in_release_order
 from firstprint.model.model import Model as ModelState
-from firstprint.model.spec import Estimator, IntervalMethod
-from firstprint.sources.frames import frame_releases, frequency_of, period_label
+from firstprint.model.spec import Estimator, IntervalMethod, View
+from firstprint.sources.frames import (
+    Frames,
+    as_frames,
+    check_period,
+    column_frequencies,
+    frame_releases,
+    period_label,
+)
 
 _BLAS = ThreadpoolController()
 _NEWS_COLUMNS = [
@@ -44,45 +53,66 @@ _NEWS_COLUMNS = [
 
 
 def fit(
-    data: pd.DataFrame,
+    data: Frames,
     *,
     transforms: Transform | Mapping[str, Transform] = "none",
     lags: int | Literal["bic"] | None = None,
     horizon: int = 3,
     estimator: Estimator | None = None,
     frequency: FrequencyName | None = None,
-    consensus: pd.DataFrame | None = None,
+    consensus: Frames | None = None,
     use_consensus: bool = False,
     intervals: IntervalMethod | None = None,
     seed: int = 0,
     seasonal: bool | Mapping[str, bool] | None = None,
     breaks: Mapping[str, Sequence[object]] | None = None,
+    aggregation: Aggregation | Mapping[str, Aggregation] | None = None,
+    weights: Mapping[str, Mapping[str, float]] | None = None,
+    show: Mapping[str, View | Sequence[View]] | None = None,
+    tick: Mapping[str, float] | None = None,
 ) -> "Model":
     """Fit a VAR to published values: a row per period, a column per series, NaN where missing.
 
-    The index holds periods, dates or labels such as ``2026-11``. ``consensus`` is a frame of
-    the same kind. The other arguments are the configuration file's keys. Raises InputError for
-    bad arguments, and FitError if the data do not support the model.
+    The index holds periods, dates or labels such as ``2026-11``. Series of several frequencies
+    come as a list with a frame for each. ``consensus`` is of the same kind. The other arguments
+    are the configuration file's keys. Raises InputError for bad arguments, and FitError if the
+    data do not support the model.
     """
-    names = [str(name) for name in data.columns]
-    if len(set(names)) < len(names):
-        raise InputError("two columns of the frame have the same name")
+    frames = as_frames(data, "data")
+    own = column_frequencies(frames, frequency)
     if isinstance(transforms, str):
-        transforms = dict.fromkeys(names, transforms)
+        transforms = dict.fromkeys(own, transforms)
     if isinstance(seasonal, bool):
-        seasonal = dict.fromkeys(names, seasonal)
-    found = frequency_of(data.index, frequency)
-    labels = {name: [period_label(p, found) for p in each] for name, each in (breaks or {}).items()}
-    series: dict[str, dict[str, object]] = {name: {} for name in names}
+        seasonal = dict.fromkeys(own, seasonal)
+    if isinstance(aggregation, str):
+        aggregation = dict.fromkeys(own, aggregation)
+    series: dict[str, dict[str, Any]] = {name: {} for name in own}
     for argument, key, by_name in (
         ("transforms", "transform", transforms),
         ("seasonal", "seasonal", seasonal or {}),
-        ("breaks", "breaks", labels),
+        ("breaks", "breaks", breaks or {}),
+        ("aggregation", "aggregation", aggregation or {}),
+        ("weights", "weights", weights or {}),
+        ("show", "show", show or {}),
+        ("tick", "tick", tick or {}),
     ):
-        if unknown := sorted(set(by_name) - set(names)):
+        if not isinstance(by_name, Mapping):
+            raise InputError(f"give {argument} by column, as a dict")
+        if unknown := sorted(set(by_name) - set(own)):
             raise InputError(f"{argument} names {unknown}, which the frame has no column for")
         for name, value in by_name.items():
             series[name][key] = value
+    for name, keys in series.items():
+        keys["frequency"] = own[name].name
+        if own[name].name == "weekly":
+            keys["week_ends"] = own[name].week_ends
+        keys["breaks"] = [period_label(each, own[name]) for each in keys.get("breaks", [])]
+        if isinstance(keys.get("show"), str):
+            keys["show"] = [keys["show"]]
+    named = [each for each in own.values() if frequency in (None, each.name)]
+    if not named:
+        raise InputError(f"frequency is {frequency}, but none of the frames is")
+    found = central_frequency(named)
     table = {
         "frequency": found.name,
         "week_ends": found.week_ends,
@@ -96,9 +126,9 @@ def fit(
     }
     given = {key: value for key, value in table.items() if value is not None}
     spec = parse_config({"models": {"model": given}}, Path()).specs[0]
-    history = frame_releases(data, spec)
-    if consensus is not None:
-        history += frame_releases(consensus, spec, "consensus")
+    history = [release for frame in frames for release in frame_releases(frame, spec)]
+    for frame in [] if consensus is None else as_frames(consensus, "consensus"):
+        history += frame_releases(frame, spec, "consensus")
     state, validator = ModelState(spec), Validator([spec])
     validator.note(history)
     with _BLAS.limit(limits=1):
@@ -114,32 +144,49 @@ class Model:
     ) -> None:
         if state.forecasts is None:
             raise FitError(state.error)
-        self._state, self._validator, self._var = (
-            state,
-            validator,
-            state.forecasts.edge.forecaster.var,
-        )
+        self._state, self._validator = state, validator
+        self._estimates = state.forecasts.edge.forecaster.tiers
+        self._has_ranges = False
         self._messages = messages or forecast_messages(state, datetime.now(UTC))
 
     def __repr__(self) -> str:
-        spec, var = self._state.spec, self._var
+        tiers = "; ".join(
+            f"{', '.join(tier.spec.names)}; {tier.frequency}, {tier.spec.estimator}, "
+            f"lags {estimates.var.lags}, {estimates.var.observations} observations"
+            for tier, estimates in zip(self._state.data.tiers, self._estimates, strict=True)
+        )
         flags = ""
         if extremes := self._messages[0].extremes:
             flags += f"; EXTREME: {extreme_names(extremes)}"
         if count := len(self.warnings()):
             flags += f"; {count} warning{'s' * (count > 1)}, see warnings()"
-        return (
-            f"<firstprint.Model: {', '.join(spec.names)}; {spec.frequency}, {spec.estimator}, "
-            f"lags {var.lags}, {var.observations} observations{flags}>"
-        )
+        return f"<firstprint.Model: {tiers}{flags}>"
 
     def release(
-        self, series: str, period: object, value: float | None = None, *, kind: Kind = "actual"
+        self,
+        series: str,
+        period: object,
+        value: float | str | None = None,
+        *,
+        kind: Kind = "actual",
     ) -> "Model":
-        """The model after a release or revision, in published units."""
+        """The model after a release or revision, in published units.
+
+        The value may also be text as in ``what_if``, such as ``"0.3%"``.
+        """
         if kind not in ("actual", "consensus", "cancel", "retract"):
             raise InputError("kind must be actual, consensus, cancel or retract")
-        label = period_label(period, self._state.spec.frequency)
+        self._require_no_ranges()
+        # The validator names an unknown series.
+        column = self._state.data.columns.get(series, 0)
+        own = self._state.spec.frequency_of(column)
+        if isinstance(period, pd.Period) and self._state.spec.is_mixed:
+            check_period(series, period, own)
+        label = period_label(period, own)
+        if isinstance(value, str) and kind == "actual":
+            return self._given([parse_value(series, label, value)])
+        if isinstance(value, str) and ("%" in value or ".." in value):
+            raise InputError(f"only an actual value of {series} can be a percent or a range")
         releases = [
             Release(
                 series=series,
@@ -154,12 +201,38 @@ class Model:
         validator.note(releases)
         with _BLAS.limit(limits=1):
             state = self._state.copy()
-            explanation = apply_update(state, Update(releases))
+            explanation = apply_update(state, as_update(releases))
             return Model(state, validator, forecast_messages(state, now, explanation))
 
-    def forecasts(self) -> pd.DataFrame:
-        """A row for each awaited series and period. Only ``level`` is in published units.
+    def what_if(self, *given: str) -> "Model":
+        """The model if these came out together, each written ``SERIES:PERIOD=VALUE``.
 
+        A value is in published units, a percent change on the period before (``0.3%``), or a
+        range that holds it with 90% probability (``50..150``, ``0.2%..0.4%``).
+        """
+        self._require_no_ranges()
+        return self._given([parse_given(text) for text in given])
+
+    def _given(self, given: list[Given]) -> "Model":
+        validator = self._validator.copy()
+        with _BLAS.limit(limits=1):
+            outcome = what_if(self._state, given, validator, datetime.now(UTC))
+        validator.note(outcome.releases)
+        model = Model(outcome.model, validator, outcome.messages)
+        model._has_ranges = any(each.is_range for each in given)
+        return model
+
+    def _require_no_ranges(self) -> None:
+        if self._has_ranges:
+            raise InputError(
+                "this model rests on a range, whose doubt would be lost; go back to the model "
+                "before it, and pass all the values to one what_if"
+            )
+
+    def forecasts(self) -> pd.DataFrame:
+        """A row for each awaited series and period. ``level`` is in published units.
+
+        Each view that a series shows adds columns, in percent.
         ``extreme`` says that an extreme release is behind the forecast; ``warnings`` names it.
         """
         rows: list[dict[str, Any]] = []
@@ -174,8 +247,19 @@ class Model:
                 row["level"] = each.level.median
                 row["level_lower_90"], row["level_upper_90"] = each.level.intervals["90"]
                 row["extreme"] = bool(message.extremes)
-                rows.append(row)
+                rows.append(row | _view_columns(each))
         frame = pd.DataFrame(rows, columns=None if rows else ["series", "period"])
+        return frame.set_index(["series", "period"])
+
+    def odds(self) -> pd.DataFrame:
+        """The chance of each rounded print, for the series that have a ``tick``."""
+        rows = [
+            (message.series, each.period, float(label), chance)
+            for message in self._messages
+            for each in message.forecasts
+            for label, chance in (each.odds or {}).items()
+        ]
+        frame = pd.DataFrame(rows, columns=["series", "period", "print", "probability"])
         return frame.set_index(["series", "period"])
 
     def news(self) -> pd.DataFrame:
@@ -205,12 +289,44 @@ class Model:
         """Doubts about the estimates and the data, and extreme releases, each with its remedy."""
         return model_cautions(self._state)
 
-    def coefficients(self) -> pd.DataFrame:
-        """A row for each equation: the intercept, then each series at each lag."""
-        names, var = self._state.spec.names, self._var
-        lagged = [f"L{lag}.{name}" for lag in range(1, var.lags + 1) for name in names]
-        return pd.DataFrame(var.coefficients.copy(), index=names, columns=["intercept", *lagged])
+    def coefficients(self, frequency: str | None = None) -> pd.DataFrame:
+        """A row for each equation: the intercept, then each series at each lag.
 
-    def innovation_covariance(self) -> pd.DataFrame:
-        names = self._state.spec.names
-        return pd.DataFrame(self._var.covariance.copy(), index=names, columns=names)
+        A model of several frequencies needs one named. The weights of the faster series'
+        aggregates then follow, over the same period (``A0``) and the one before (``A1``).
+        """
+        rank = self._rank(frequency)
+        names, var = self._state.data.tiers[rank].spec.names, self._estimates[rank].var
+        lagged = [f"L{lag}.{name}" for lag in range(1, var.lags + 1) for name in names]
+        own = pd.DataFrame(var.coefficients.copy(), index=names, columns=["intercept", *lagged])
+        if rank == 0:
+            return own
+        aggregates = model_message(self._state, datetime.now(UTC)).tiers[rank].aggregates
+        rows = {
+            name: {f"A{lag}.{other}": pair[lag] for lag in (0, 1) for other, pair in pairs.items()}
+            for name, pairs in aggregates.items()
+        }
+        return own.join(pd.DataFrame.from_dict(rows, orient="index"))
+
+    def innovation_covariance(self, frequency: str | None = None) -> pd.DataFrame:
+        """A model of several frequencies needs one named."""
+        rank = self._rank(frequency)
+        names, var = self._state.data.tiers[rank].spec.names, self._estimates[rank].var
+        return pd.DataFrame(var.covariance.copy(), index=names, columns=names)
+
+    def _rank(self, frequency: str | None) -> int:
+        """Of the one tier with that frequency. Weeks that end on different days are apart."""
+        own = [tier.frequency for tier in self._state.data.tiers]
+        ranks = [rank for rank, each in enumerate(own) if frequency in (None, each.name, str(each))]
+        if len(ranks) != 1:
+            choices = " or ".join(f'frequency="{each}"' for each in own)
+            raise InputError(f"each frequency has its own estimates; pass {choices}")
+        return ranks[0]
+
+
+def _view_columns(forecast: Forecast) -> dict[str, float]:
+    columns: dict[str, float] = {}
+    for view, shown in forecast.views.items():
+        lower, upper = shown.intervals["90"]
+        columns |= {view: shown.median, f"{view}_lower_90": lower, f"{view}_upper_90": upper}
+    return columns

@@ -14,6 +14,7 @@ FILE_CELLS = 20_000_000  # in one sheet of a workbook
 CALENDAR_BYTES = 8 * 1024 * 1024
 
 # One answer from the history of forecasts, and the page's open connections.
+WHAT_IF_RANGES = 24  # each costs two more forecasts
 HISTORY_UPDATES, HISTORY_BYTES = 5000, 32 * 1024 * 1024
 BROWSERS = 200
 

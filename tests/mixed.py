@@ -72,3 +72,19 @@ def mixed_model(levels, series=SERIES, extra=(), **settings):
     model = Model(ModelSpec("m", MONTHLY, series, **settings))
     load_history(model, [Update([*releases(levels), *extra])])
     return model
+
+
+def published(seed=0):
+    """Positive levels from 2010, up to the middle of 2021Q3, as a statistics office gives them."""
+    last = {"gdp": "2021-06-30", "prices": "2021-07-31", "fuel": "2021-08-14"}
+    known = known_at(economy(seed), **last)
+    return {name: 100 * np.exp(values["2010":] / 100) for name, values in known.items()}
+
+
+def write_files(folder, levels):
+    """A file for each series."""
+    for name, values in levels.items():
+        values.rename(index=label_of).rename(name).to_csv(
+            folder / f"{name}.csv", index_label="period"
+        )
+    return [folder / f"{name}.csv" for name in levels]

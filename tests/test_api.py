@@ -5,6 +5,7 @@ from statsmodels.tsa.api import VAR
 
 import firstprint
 from tests.kit import simulate
+from tests.mixed import published
 
 
 def frame(index=None):
@@ -58,3 +59,31 @@ def test_errors_name_the_cause():
         firstprint.fit(frame().assign(nfp=1.0))
     with pytest.raises(firstprint.InputError, match="did you mean 'nfp'"):
         firstprint.fit(frame()).release("nfpp", "2010-01", 1.0)
+
+
+def test_a_frame_for_each_frequency():
+    levels = published()
+    model = firstprint.fit(
+        [values.to_frame(name) for name, values in levels.items()],
+        transforms="log_diff",
+        aggregation="mean",
+        weights={"gdp": {"prices": 1.0}},
+        show={"gdp": ["annualised", "yearly"]},
+        tick={"gdp": 1.0},
+    )
+    gdp = model.forecasts().loc["gdp", "2021Q3"]
+    assert gdp.annualised == pytest.approx(100 * np.expm1(4 * gdp["mean"] / 100))
+    assert set(model.odds().index.get_level_values("series")) == {"gdp"}
+    assert "gdp; quarterly" in repr(model)
+    assert model.coefficients("quarterly").loc["gdp", "A0.prices"] == pytest.approx(1, abs=0.5)
+    assert list(model.innovation_covariance("weekly")) == ["fuel"]
+    after = model.release("fuel", pd.Period("2021-08-21", "W-SAT"), "5%")
+    assert after.forecasts().loc["gdp", "2021Q3"].annualised > gdp.annualised
+    after = model.release("gdp", pd.Period("2021Q3"), levels["gdp"].iloc[-1])
+    assert ("gdp", "2021Q3") not in after.forecasts().index
+    with pytest.raises(firstprint.InputError, match='or frequency="quarterly"'):
+        model.coefficients()
+    with pytest.raises(firstprint.InputError, match="series gdp is quarterly"):
+        model.release("gdp", pd.Period("2021-08"), 100.0)
+    with pytest.raises(firstprint.InputError, match="frequency must be one of"):
+        firstprint.fit(frame(), frequency="hourly")

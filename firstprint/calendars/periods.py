@@ -1,6 +1,7 @@
 """Periods. Users write labels (``2026-11``); the code counts consecutive integers (ordinals)."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
@@ -93,6 +94,11 @@ class Frequency:
         if self.name == "daily":
             return self.first_day(period)
         return self.first_day(period + 1) - timedelta(days=1)
+
+
+def central_frequency(frequencies: Collection[Frequency]) -> Frequency:
+    """The one to propose for a model of several: the slowest that is faster than quarterly."""
+    return min(frequencies, key=lambda each: (each.name == "quarterly", each.per_year))
 
 
 @lru_cache(maxsize=1 << 16)

@@ -78,13 +78,15 @@ def _check(config: ModelConfig) -> list[Finding]:
         if parts:
             say("warning" if late else "ok", f"{name}: {'; '.join(parts)}")
     if model.forecaster is not None:
-        var = model.forecaster.var
-        say("ok", f"fitted by {spec.estimator}: lags {var.lags}, {var.observations} observations")
-        if var.spectral_radius > 1.01:
-            say(
-                "warning",
-                f"the VAR is explosive (root {var.spectral_radius:.2f}); try diff or log_diff",
-            )
+        for tier, estimates in zip(model.data.tiers, model.forecaster.tiers, strict=True):
+            var, which = estimates.var, f"{tier.frequency} series: " * spec.is_mixed
+            fit = f"lags {var.lags}, {var.observations} observations"
+            say("ok", f"{which}fitted by {spec.estimator}: {fit}")
+            if (root := var.spectral_radius) > 1.01:
+                say(
+                    "warning",
+                    f"{which}the VAR is explosive (root {root:.2f}); try diff or log_diff",
+                )
         for warning in model_cautions(model):
             say("warning", warning)
     elif feeds:

@@ -9,8 +9,9 @@ from rich.table import Table
 from rich.text import Text
 
 from firstprint.messages.cautions import extreme_names, message_cautions
-from firstprint.messages.types import Forecast, ForecastMessage
-from firstprint.rounding import figure
+from firstprint.messages.types import Forecast, ForecastMessage, Level
+from firstprint.messages.views import half_width, likeliest_prints
+from firstprint.rounding import figure, percent
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -42,15 +43,38 @@ def table(title: str, labels: Sequence[str], figures: Sequence[str]) -> Table:
     return grid
 
 
-def half_width(forecast: Forecast) -> float:
-    lower, upper = forecast.intervals["90"]
-    return (upper - lower) / 2
-
-
 def forecast_table(messages: Sequence[ForecastMessage]) -> Group:
-    """A table for each model."""
-    models = dict.fromkeys(message.model for message in messages)
-    return Group(*(_model_table(name, [m for m in messages if m.model == name]) for name in models))
+    """A table for each model, after one of its views and odds if it has any."""
+    tables = []
+    for name in dict.fromkeys(message.model for message in messages):
+        own = [message for message in messages if message.model == name]
+        if any(each.views or each.odds for message in own for each in message.forecasts):
+            tables.append(_quoted_table(name, own))
+        tables.append(_model_table(name, own))
+    return Group(*tables)
+
+
+def _quoted_table(name: str, messages: list[ForecastMessage]) -> Table:
+    """A row for each view. The odds belong to the first, or else to the level."""
+    has_odds = any(each.odds for message in messages for each in message.forecasts)
+    figures = ["forecast", "90% band", *["likeliest prints"] * has_odds]
+    grid = table(f"Model {plain(name)}, as quoted", ["series", "period", "view"], figures)
+    for message in messages:
+        series = plain(message.series)
+        for each in message.forecasts:
+            period, odds = plain(each.period), [_odds(each)] * has_odds
+            for view, shown in (each.views or ({"level": each.level} if each.odds else {})).items():
+                unit, error = "%" * bool(each.views), half_width(shown.intervals)
+                band = " to ".join(figure(bound, error) for bound in shown.intervals["90"])
+                median = figure(shown.median, error) + unit
+                grid.add_row(series, period, plain(view), median, band, *odds)
+                series, period, odds = "", "", []
+    return grid
+
+
+def _odds(forecast: Forecast) -> str:
+    prints = likeliest_prints(forecast.odds, 3)
+    return ", ".join(f"{plain(label)} ({percent(chance)})" for label, chance in prints)
 
 
 def _model_table(name: str, messages: list[ForecastMessage]) -> Table:
@@ -77,18 +101,28 @@ def _model_table(name: str, messages: list[ForecastMessage]) -> Table:
 
 
 def move_line(message: ForecastMessage, now: Forecast, before: Forecast | None) -> Text:
-    """One forecast, where it moved from, and its 90% band before and after."""
-    error = math.sqrt(now.msfe)
-    mean, band = figure(now.mean, error), f"±{figure(half_width(now), error)}"
-    if now.change is not None:
-        mean = f"{figure(now.mean - now.change.total, error)} → {mean}"
+    """One forecast in its first view, where it moved from, and its 90% band before and after."""
+    view = next(iter(now.views), None)
+    shown, earlier = _in_view(now, view), before and _in_view(before, view)
+    assert shown is not None
+    width = half_width(shown.intervals)
+    error, unit = (width, "%") if view else (math.sqrt(now.msfe), "")
+    start = now.mean - now.change.total if now.change else None
+    if view:
+        start = earlier.median if earlier else None
+    move = " → ".join(figure(x, error) + unit for x in (start, shown.median) if x is not None)
     line = Text(f"  {plain(message.model + '/' + message.series):<24} {plain(now.period)} ")
-    line.append(f"{mean:>17}", "bold")
-    if before is None:
-        return line.append(f"  {band}")
-    line.append(f"  ±{figure(half_width(before), error)} → {band}")
-    narrowing = 1 - half_width(now) / half_width(before) if half_width(before) else 0.0
-    return line.append(f" (-{narrowing:.0%})", "green") if narrowing >= 0.005 else line
+    line.append(f"{move:>17}", "bold").append(f" {plain(view)}" if view else "")
+    widths = [half_width(earlier.intervals), width] if earlier else [width]
+    line.append("  90% " + " → ".join(f"±{figure(each, error)}" for each in widths))
+    if widths[0] and (narrowing := 1 - width / widths[0]) >= 0.005:
+        line.append(f" (-{narrowing:.0%})", "green")
+    return line.append(f"  prints {_odds(now)}") if now.odds else line
+
+
+def _in_view(forecast: Forecast, view: str | None) -> Level | None:
+    """Without a view, in transformed units."""
+    return forecast.views.get(view) if view else Level(forecast.mean, forecast.intervals)
 
 
 def causes(forecast: Forecast) -> Iterable[str]:
@@ -103,7 +137,10 @@ def causes(forecast: Forecast) -> Iterable[str]:
     parts += [("revisions", change.revisions), ("refit", change.refit)]
     flags = [f"EXTREME: {plain(news.series)}" for news in change.releases if news.extreme]
     largest = sorted(parts, key=lambda part: -abs(part[1]))[:3]
-    return [f"{name} {figure(size, error, sign=True)}" for name, size in largest if size] + flags
+    moves = [f"{name} {figure(size, error, sign=True)}" for name, size in largest if size]
+    if moves and forecast.views:  # the line before them is in percent
+        moves[-1] += " log points"
+    return moves + flags
 
 
 class NewCautions:

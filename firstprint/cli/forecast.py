@@ -1,5 +1,7 @@
 """``firstprint forecast``."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -10,14 +12,20 @@ from firstprint.cli.options import config_argument, json_option, model_option, p
 from firstprint.config import load_config
 from firstprint.errors import FitError, InputError
 from firstprint.handlers.loading import load_history
-from firstprint.handlers.updates import apply_update
 from firstprint.handlers.validation import Validator
 from firstprint.messages.cautions import model_cautions
-from firstprint.messages.outgoing import forecast_messages
 from firstprint.messages.types import ForecastMessage
-from firstprint.messages.what_if import as_update, parse_given
+from firstprint.messages.what_if import parse_given, what_if
 from firstprint.model.history import in_release_order
 from firstprint.model.model import Model
+
+
+@contextmanager
+def _about_given() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"--given: {error}") from None
 
 
 @click.command()
@@ -26,7 +34,8 @@ from firstprint.model.model import Model
     "--given",
     multiple=True,
     metavar="SERIES:PERIOD=VALUE",
-    help="What if this value, in published units, came out now? Repeatable.",
+    help="What if this came out now? A value in published units, a percent change on the period "
+    "before (0.3%), or a 90% range (50..150). Repeatable.",
 )
 @model_option
 @json_option
@@ -38,11 +47,9 @@ def command(config: Path, given: tuple[str, ...], model: str | None, as_json: bo
     validator = Validator(each.spec for each in chosen)
     for history in histories:
         validator.note(history)
-    try:
+    with _about_given():
         supposed = [parse_given(text) for text in given]
-        validator.check(supposed, now)
-    except InputError as error:
-        raise InputError(f"--given: {error}") from None
+    known = {name for each in chosen for name in each.spec.names}
     messages: list[ForecastMessage] = []
     failures, cautions = [], []
     for each, history in zip(chosen, histories, strict=True):
@@ -50,9 +57,14 @@ def command(config: Path, given: tuple[str, ...], model: str | None, as_json: bo
         # The track record shows which releases are extreme, but is slow under the bootstrap.
         with_record = as_json or each.spec.intervals != "bootstrap"
         load_history(state, in_release_order(history), with_record=with_record)
-        explanation = apply_update(state, as_update(supposed))
+        # A series that no model has stays in, for the validator to refuse.
+        of_others = known - set(each.spec.names)
+        with _about_given():
+            own = [value for value in supposed if value.series not in of_others]
+            outcome = what_if(state, own, validator, now)
+        state = outcome.model
         if state.error is None:
-            messages += forecast_messages(state, now, explanation)
+            messages += outcome.messages
             cautions += [f"model {each.spec.name}: {text}" for text in model_cautions(state)]
         else:
             failures.append(f"model {each.spec.name}: {state.error}")

@@ -56,7 +56,7 @@ def _table(checks: list[MsfeCheck]) -> Table:
     gap = max((check.msfe / check.msfe_simulated - 1 for check in checks), key=abs)
     return Table(
         "MSFE with known parameters, by formula, and by simulation",
-        ["forecast", "shock", "formula", "simulated", "±"],
+        ["forecast", "shock", "formula", "simulated", "its s.e."],
         rows,
         f"At worst the formula is {abs(gap):.1%} {'above' if gap > 0 else 'below'} the simulation.",
     )

@@ -98,10 +98,11 @@ def read_models(
                     f"series {name} is {known[name].frequency} in model {other} but {frequency} in "
                     f"model {draft.name}; give it its own frequency in both, or rename one of them"
                 )
-            known[name] = SeriesTiming(
-                frequency,
-                calendars.get(each.calendar, frequency) if each.calendar else None,
-            )
+            try:
+                calendar = calendars.get(each.calendar, frequency) if each.calendar else None
+            except InputError as error:
+                raise InputError(f"series {name}: {error}") from None
+            known[name] = SeriesTiming(frequency, calendar)
     overridden = read_overrides(overrides, known)
     return {d.name: _model(d, frequencies[d.name], known, overridden, sources) for d in drafts}
 

@@ -1,4 +1,4 @@
-"""A first configuration for a data file."""
+"""A first configuration for data files."""
 
 import json
 import re
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firstprint import limits
-from firstprint.calendars.periods import Frequency
+from firstprint.calendars.periods import Frequency, central_frequency
 from firstprint.errors import InputError, quoted
 from firstprint.forecasting.seasons import is_seasonal
 from firstprint.forecasting.transforms import Transform, is_differenced, is_logged
@@ -36,42 +36,60 @@ _LARGEST_RATE = 30  # a series that stays below this is taken for a rate or a ra
 @dataclass
 class _Series:
     heading: str
+    frequency: Frequency
     values: dict[int, float]
     code: float | None
     has_consensus: bool
 
 
-def propose(source: DataFile, path: str, only: tuple[str, ...]) -> str:
-    """The text of a configuration that refers to the file as ``path``: a model per frequency."""
-    groups: dict[Frequency, list[_Series]] = {}
-    wanted, seen = {name.casefold() for name in only}, set()
-    for heading, series in each_series(source):
-        if (wanted and heading.casefold() not in wanted) or series.is_empty:
-            continue
-        if (frequency := series.frequency()) is None:
-            raise InputError(
-                f"{source.file}: the periods of {quoted(heading)} are not daily, weekly, monthly "
-                "or quarterly; choose other series with --series"
-            )
-        groups.setdefault(frequency, []).append(_read(heading, series, frequency))
-        seen.add(heading.casefold())
-    for name in sorted(wanted - seen):
-        raise InputError(f"{source.file} has no series {quoted(name)}")
-    if not groups:
-        raise InputError(f"{source.file} has no values")
-    options = {"file": path} | {
+def propose(sources: dict[str, DataFile], only: tuple[str, ...]) -> str:
+    """The text of a configuration with one model. ``sources`` are by the path that it is to use."""
+    members = _members(list(sources.values()), only)
+    entries = [_history_entry(path, source) for path, source in sources.items()]
+    history = entries[0] if len(entries) == 1 else f"[{', '.join(entries)}]"
+    stem = next(iter(sources)).replace("\\", "/").rpartition("/")[2].rpartition(".")[0]
+    lines = [
+        "# Review what is proposed here, then try `firstprint check` and `firstprint forecast`.",
+        *_model(_name(stem, set())[:40], history, members),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _members(sources: list[DataFile], only: tuple[str, ...]) -> list[_Series]:
+    """A series that is in several files has the values of them all."""
+    members: dict[str, _Series] = {}
+    wanted = {name.casefold() for name in only}
+    for source in sources:
+        for heading, series in each_series(source):
+            if (wanted and heading.casefold() not in wanted) or series.is_empty:
+                continue
+            if (frequency := series.frequency()) is None:
+                raise InputError(
+                    f"{source.file}: the periods of {quoted(heading)} are not daily, weekly, "
+                    "monthly or quarterly; choose other series with --series"
+                )
+            found = _read(heading, series, frequency)
+            first = members.setdefault(heading, found)
+            if first.frequency != frequency:
+                raise InputError(
+                    f"{quoted(heading)} is {frequency} in {source.file} but {first.frequency} in "
+                    "an earlier file; rename one of them"
+                )
+            first.values = dict(sorted((first.values | found.values).items()))
+            first.has_consensus |= found.has_consensus
+    files = " + ".join(source.file for source in sources)
+    for name in sorted(wanted - {heading.casefold() for heading in members}):
+        raise InputError(f"{files} has no series {quoted(name)}")
+    if not members:
+        raise InputError(f"{files} has no values")
+    return list(members.values())
+
+
+def _history_entry(path: str, source: DataFile) -> str:
+    options = {
         key: value for key in source.__struct_fields__[1:] if (value := getattr(source, key))
     }
-    history = _string(path) if len(options) == 1 else _inline(options)
-    stem = _name(path.replace("\\", "/").rpartition("/")[2].rpartition(".")[0], set())[:40]
-    lines = [
-        "# Review what is proposed here, then try `firstprint check` and `firstprint forecast`."
-    ]
-    taken: set[str] = set()
-    for frequency, members in groups.items():
-        model = _name(stem if len(groups) == 1 else f"{stem}-{frequency}", set())
-        lines += _model(model, frequency, history, members, taken)
-    return "\n".join(lines) + "\n"
+    return _inline({"file": path} | options) if options else _string(path)
 
 
 def _read(heading: str, series: FileSeries, frequency: Frequency) -> _Series:
@@ -84,12 +102,18 @@ def _read(heading: str, series: FileSeries, frequency: Frequency) -> _Series:
     }
     code = figure(series.code or "")
     surveyed = any(release.kind == "consensus" for release in releases)
-    return _Series(heading, dict(sorted(values.items())), code and code.point, surveyed)
+    return _Series(
+        heading=heading,
+        frequency=frequency,
+        values=dict(sorted(values.items())),
+        code=code and code.point,
+        has_consensus=surveyed,
+    )
 
 
-def _model(
-    name: str, frequency: Frequency, history: str, members: list[_Series], taken: set[str]
-) -> list[str]:
+def _model(name: str, history: str, members: list[_Series]) -> list[str]:
+    frequencies = dict.fromkeys(each.frequency for each in members)
+    frequency, is_mixed = central_frequency(frequencies), len(frequencies) > 1
     lines = [
         "",
         f"[models.{name}]",
@@ -98,6 +122,8 @@ def _model(
         "horizon = 3  # periods to forecast past each series' newest value",
         '# estimator = "ols"  # the textbook VAR, in place of the robust default',
     ]
+    if is_mixed and frequency.name == "weekly":
+        lines.append(f'week_ends = "{frequency.week_ends}"')
     if any(each.has_consensus for each in members):
         lines.append("# use_consensus = true  # let the file's consensus figures move the forecast")
     lines += [
@@ -106,23 +132,33 @@ def _model(
         "# yearly_diff and yearly_log_diff are against the same period a year before.",
         "# The default estimator finds seasons itself; seasonal = true or false decides for it.",
         '# Add calendar = "us-jobs", or a [calendars.NAME] table, to know when a series is due.',
-        f"[models.{name}.series]",
+        '# Under a log transform, show = ["percent"], "yearly" or "annualised" adds percentages.',
     ]
-    newest = max(max(each.values, default=0) for each in members)
-    kept = 0
+    if is_mixed:
+        lines.append(
+            '# Slower series see the mean of a faster one, or aggregation = "sum" or "end".'
+        )
+    return [*lines, f"[models.{name}.series]", *_series_lines(members, frequency)]
+
+
+def _series_lines(members: list[_Series], of_model: Frequency) -> list[str]:
+    days = [each.frequency.last_day(max(each.values)) for each in members if each.values]
+    lines, taken, kept = [], set[str](), 0
     for each in members:
         transform, reason = _transform(each)
-        key = _name(each.heading, taken)
-        fields = {"transform": transform} | (
-            {"column": each.heading} if key != each.heading else {}
-        )
+        key, frequency = _name(each.heading, taken), each.frequency
+        fields: dict[str, str] = {"transform": transform}
+        if frequency != of_model:
+            fields["frequency"] = frequency.name
+        if key != each.heading:
+            fields["column"] = each.heading
         line = f"{key} = {_inline(fields)}"
         last = max(each.values, default=0)
         if len(set(each.values.values())) < 2:
             lines.append(f"# {line}  # left out: it never changes")
         elif len(each.values) < FEWEST_VALUES and kept:
             lines.append(f"# {line}  # left out: only {len(each.values)} values")
-        elif last < newest - 2 * frequency.per_year:
+        elif last < frequency.containing(max(days)) - 2 * frequency.per_year:
             lines.append(f"# {line}  # left out: it ends in {frequency.label(last)}")
         elif kept == limits.SERIES_PER_MODEL:
             lines.append(f"# {line}  # left out: a model has at most {kept} series")

@@ -62,6 +62,16 @@ def print_odds(figure: Level, tick: float) -> dict[str, float]:
     }
 
 
+def likeliest_prints(odds: dict[str, float] | None, count: int) -> list[tuple[str, float]]:
+    return sorted((odds or {}).items(), key=lambda each: -each[1])[:count]
+
+
+def half_width(bands: Intervals) -> float:
+    """Of the 90% band. This is what ± stands for, wherever it is shown."""
+    lower, upper = bands["90"]
+    return (upper - lower) / 2
+
+
 def print_label(multiple: int, tick: float) -> str:
     """With as many decimals as the tick has."""
     return f"{multiple * Decimal(repr(tick)).normalize():f}"

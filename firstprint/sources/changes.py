@@ -66,6 +66,6 @@ def _require_frequency(feed: Feed, days: list[date]) -> None:
     )
     if misaligned or (gaps and gaps[0] == 0) or (len(gaps) > 3 and gaps[0] > 1):
         raise InputError(
-            f"{feed.id} is not {feed.frequency}: it has values for "
-            f"{', '.join(map(str, days[-3:]))}; change the model's frequency or the id"
+            f"series {feed.series.name}: {feed.id} is not {feed.frequency}: it has values for "
+            f"{', '.join(map(str, days[-3:]))}; change the series' frequency or the id"
         )

@@ -9,9 +9,10 @@ from pathlib import Path
 import yaml
 
 from firstprint.daemon.embedded.supervisor import HOST, Launch
+from tests.kit import label
 from tests.providers import Providers
 from tests.servers import Probe, ServerProcess, installed, listening, needs, wait_until
-from tests.service import Daemon, deliver, true_release, write_project
+from tests.service import DATA, Daemon, deliver, true_release, write_project
 
 ROOT = Path(__file__).parents[2]
 FOLDER = ROOT / "deploy" / "prometheus"
@@ -74,10 +75,13 @@ def test_a_real_prometheus_answers_every_query(embedded_servers, tmp_path):
         host.documents["/c.ics"] = f"BEGIN:VCALENDAR\n{event}\nEND:VCALENDAR".encode()
         config = write_project(
             tmp_path,
-            '[models.m]\nfrequency = "monthly"\nhistory = "history.csv"\n'
-            'series = { a.calendar = "c", b = {}, c = {} }\n'
+            '[models.m]\nfrequency = "monthly"\nhistory = ["history.csv", "p.csv"]\n'
+            'series.p = { transform = "log_diff", show = ["percent"], tick = 0.1 }\n'
+            'series.a.calendar = "c"\nseries.b = {}\nseries.c = {}\n'
             f'[calendars.c]\nrule = "ics"\nevent = "Jobs"\nsource = "{host.url}/c.ics"\n',
         )
+        prices = (f"{label(row)},{100 + row + DATA[row + 50, 0] / 5}\n" for row in range(120))
+        (tmp_path / "p.csv").write_text("period,p\n" + "".join(prices))
         with (
             Daemon(config, embedded_servers) as daemon,
             Prometheus(tmp_path / "prometheus", f"{HOST}:{daemon.port}") as prometheus,

@@ -4,17 +4,39 @@ from collections.abc import Callable, Iterator
 
 from firstprint.daemon.metrics import Metrics, Sample
 from firstprint.daemon.pipeline.latest_messages import LatestMessages
-from firstprint.messages.types import Forecast, ForecastMessage, ModelMessage, TrackRecord
+from firstprint.messages.types import Forecast, ForecastMessage, Level, ModelMessage, TrackRecord
+from firstprint.messages.views import half_width, likeliest_prints
 
 
 def register_forecast_gauges(metrics: Metrics, latest: LatestMessages) -> None:
+    def forecasts() -> Iterator[tuple[tuple[str, ...], Forecast]]:
+        for message in latest.messages():
+            for step, forecast in enumerate(message.forecasts, start=1):
+                yield (message.model, message.series, str(step)), forecast
+
     def by_step(name: str, description: str, read: Callable[[Forecast], float]) -> None:
         def samples() -> Iterator[Sample]:
-            for message in latest.messages():
-                for step, forecast in enumerate(message.forecasts, start=1):
-                    yield Sample((message.model, message.series, str(step)), read(forecast))
+            return (Sample(labels, read(forecast)) for labels, forecast in forecasts())
 
         metrics.gauge(name, description, ["model", "series", "step"], samples)
+
+    def by_view(name: str, description: str, read: Callable[[Level], float]) -> None:
+        def samples() -> Iterator[Sample]:
+            for labels, forecast in forecasts():
+                for view, shown in forecast.views.items():
+                    yield Sample((*labels, view), read(shown))
+
+        metrics.gauge(name, description, ["model", "series", "step", "view"], samples)
+
+    def by_rank(name: str, description: str, read: Callable[[str, float], float]) -> None:
+        """A print is a value and never a label, since prints are without number."""
+
+        def samples() -> Iterator[Sample]:
+            for labels, forecast in forecasts():
+                for rank, each in enumerate(likeliest_prints(forecast.odds, 3), start=1):
+                    yield Sample((*labels, str(rank)), read(*each))
+
+        metrics.gauge(name, description, ["model", "series", "step", "rank"], samples)
 
     def by_model(name: str, text: str, read: Callable[[ModelMessage], float | None]) -> None:
         def samples() -> Iterator[Sample]:
@@ -60,6 +82,10 @@ def register_forecast_gauges(metrics: Metrics, latest: LatestMessages) -> None:
     by_step("forecast_mean", "Forecast of the step-th awaited period.", lambda f: f.mean)
     by_step("forecast_msfe", "Its mean-square forecast error.", lambda f: f.msfe)
     by_step("forecast_ordinary_msfe", "The ordinary forecast's.", lambda f: f.ordinary.msfe)
+    by_view("forecast_view", "The forecast as a percentage.", lambda v: v.median)
+    by_view("forecast_view_half_width", "Of its 90% band.", lambda v: half_width(v.intervals))
+    by_rank("forecast_print", "The rank-th likeliest rounded print.", lambda p, _: float(p))
+    by_rank("forecast_print_probability", "That print's chance.", lambda _, chance: chance)
     by_model("model_fitted", "1 if the model has estimates.", lambda m: m.state == "ready")
     by_model("model_seq", "The model's newest seq.", lambda m: m.seq)
     by_model("model_spectral_radius", "Below 1 the VAR is stable.", lambda m: m.spectral_radius)

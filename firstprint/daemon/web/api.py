@@ -14,13 +14,12 @@ from firstprint.config import Config
 from firstprint.daemon.pipeline.latest_messages import LatestMessages, MessageSet
 from firstprint.daemon.web.model_copies import ModelCopies
 from firstprint.errors import InputError, ServiceError, quoted, suggestion
-from firstprint.handlers.updates import apply_update
 from firstprint.handlers.validation import Validator
 from firstprint.messages.cautions import extreme_names
-from firstprint.messages.outgoing import forecast_messages
 from firstprint.messages.types import ForecastMessage
-from firstprint.messages.what_if import as_update, parse_given
+from firstprint.messages.what_if import parse_given, what_if
 from firstprint.model.events import parse_time
+from firstprint.model.model import Model
 from firstprint.model.spec import ModelSpec
 from firstprint.state.connection import FAILURES
 from firstprint.state.notes import Notes
@@ -163,18 +162,8 @@ class Api:
             raise ServiceError("too many what-ifs are waiting; try again shortly")
 
         def work() -> bytes:
-            validator, panel, label = (
-                Validator([spec]),
-                copy.model.data.only_tier.panel,
-                spec.frequency.label,
-            )
-            if panel.oldest is not None and panel.frontier is not None:
-                validator.widen(spec.names[0], (label(panel.oldest), label(panel.frontier)))
-            validator.check(supposed, now)
-            twin = copy.model.copy()
-            explanation = apply_update(twin, as_update(supposed))
-            twin.seq = copy.model.seq
-            return msgspec.json.encode(forecast_messages(twin, now, explanation))
+            outcome = what_if(copy.model, supposed, _validator(copy.model), now)
+            return msgspec.json.encode(outcome.messages)
 
         self._what_ifs += 1
         try:
@@ -191,6 +180,16 @@ class Api:
         if len(chosen) > 1:
             raise InputError(f"add the parameter model{suggestion('', self._config.models)}")
         return chosen[0].spec
+
+
+def _validator(model: Model) -> Validator:
+    """One that knows how far the model's data reach."""
+    validator = Validator([model.spec])
+    for tier in model.data.tiers:
+        oldest, newest, label = tier.panel.oldest, tier.panel.frontier, tier.frequency.label
+        if oldest is not None and newest is not None:
+            validator.widen(tier.spec.names[0], (label(oldest), label(newest)))
+    return validator
 
 
 def _json(body: bytes) -> web.Response:

@@ -44,7 +44,14 @@ class FileSeries:
 
     def releases(self, spec: SeriesSpec, frequency: Frequency) -> list[Release]:
         order = self._order(frequency.name)
-        labels, times = self._labels(self._stamps(order), frequency), self._times(order)
+        stamps = self._stamps(order)
+        try:
+            labels = self._labels(stamps, frequency)
+        except InputError as error:
+            raise InputError(
+                f"{error}. If {spec.name} is not {frequency.name}, give it its own frequency"
+            ) from None
+        times = self._times(order)
         releases = []
         for entry, value in zip(self._entries, self._values(), strict=True):
             try:
