@@ -9,8 +9,9 @@ from firstprint.cli.options import config_argument, json_option, model_option, p
 from firstprint.config import ModelConfig, load_config
 from firstprint.errors import InputError
 from firstprint.evaluation.compare.tracing import Tracing
-from firstprint.evaluation.replay import Replay, replay
-from firstprint.evaluation.report import render
+from firstprint.evaluation.outside import Outside, read_outside
+from firstprint.evaluation.replay import replay
+from firstprint.evaluation.report import Backtest, render
 from firstprint.evaluation.rows import rows_as_csv
 from firstprint.evaluation.scores import score
 from firstprint.evaluation.tables import backtest_tables, timing
@@ -20,6 +21,20 @@ from firstprint.evaluation.tables import backtest_tables, timing
 @config_argument
 @reporting.first_option
 @reporting.last_option
+@click.option(
+    "--days-before",
+    type=click.IntRange(0, 3660),
+    default=0,
+    metavar="N",
+    help="Score the forecast that stood N days before each first release, not the last.",
+)
+@click.option(
+    "--outside",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="FILE",
+    help="Also score these forecasts: series, period, value and released_at, which is when each "
+    "was made. A value is in its series' first view, or else transformed.",
+)
 @click.option(
     "--report",
     type=click.Path(dir_okay=False, path_type=Path),
@@ -38,6 +53,8 @@ def command(
     config: Path,
     first: str | None,
     last: str | None,
+    days_before: int,
+    outside: Path | None,
     report: Path | None,
     rows: Path | None,
     model: str | None,
@@ -50,20 +67,30 @@ def command(
         _check_output("--rows", rows, (".csv",))
         _check_holds_no_data(rows)
 
-    tracings: dict[str, Tracing] = {}
+    models = load_config(config).select(model)
+    outsides = {} if outside is None else _read_outsides(outside, models)
 
-    def run(each: ModelConfig) -> Replay:
-        bar = reporting.progress(f"Replaying {each.spec.name}")
-        if report is not None:
-            tracings[each.spec.name] = Tracing(each.spec)
-        scheme = tracings.get(each.spec.name)
-        return replay(each.scheduled(), each.history(), first, last, progress=bar, scheme=scheme)
+    def run(each: ModelConfig) -> Backtest:
+        traced = report is not None and not each.spec.is_mixed and not days_before
+        tracing = Tracing(each.spec) if traced else None
+        replayed = replay(
+            each.scheduled(),
+            each.history(),
+            first,
+            last,
+            progress=reporting.progress(f"Replaying {each.spec.name}"),
+            scheme=tracing,
+            days_before=days_before,
+        )
+        return Backtest(replayed, score(replayed, outsides.get(each.spec.name)), tracing)
 
-    with reporting.each_model(load_config(config).select(model), run) as replays:
-        scored = [score(each) for each in replays]
+    with reporting.each_model(models, run) as backtests:
+        scored = [series for each in backtests for series in each.scores]
         if as_json:
-            print_json([series for scores in scored for series in scores])
-        for each, scores in zip(replays, scored, strict=True):
+            print_json(scored)
+        if outside and not any(d.outside for s in scored for d in s.by_days_before.values()):
+            click.echo(f"Warning: no forecast in {outside} precedes a scored release", err=True)
+        for each, scores, _ in backtests:
             heading = f"Model {each.spec.name} ({each.spec.estimator}), {timing(scores)}"
             if not as_json:
                 reporting.print_tables(heading, backtest_tables(scores), each.warnings)
@@ -73,12 +100,21 @@ def command(
             for warning in each.warnings:
                 click.echo(f"Warning: model {each.spec.name}: {warning}", err=True)
         if rows is not None:
-            reporting.write_file(rows, rows_as_csv(replays))
+            reporting.write_file(rows, rows_as_csv(each.replay for each in backtests))
             click.echo(f"Wrote {rows}", err=True)
         if report is not None:
-            traced = [(each, tracings[each.spec.name]) for each in replays]
-            reporting.write_file(report, render(config.name, traced))
+            reporting.write_file(report, render(config.name, backtests))
             click.echo(f"Wrote {report}", err=True)
+
+
+def _read_outsides(path: Path, models: list[ModelConfig]) -> dict[str, Outside]:
+    outsides = {each.spec.name: read_outside(path, each.spec) for each in models}
+    if not any(each.series for each in outsides.values()):
+        raise InputError(
+            f"--outside {path}: it has no forecast of a model's series; name them as the model "
+            f"does, such as {models[0].spec.names[0]}"
+        )
+    return outsides
 
 
 def _check_output(flag: str, path: Path, suffixes: tuple[str, ...]) -> None:

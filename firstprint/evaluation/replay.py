@@ -3,23 +3,23 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, time, timedelta
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
-from msgspec.structs import replace
 
-from firstprint.calendars.spans import first_period_from, last_period_to
-from firstprint.errors import FitError, InputError
+from firstprint.errors import FitError
+from firstprint.evaluation.quoted import InView, Odds, Quoting
 from firstprint.evaluation.simple_rivals import SimpleForecasts, simple_forecasts
+from firstprint.evaluation.timeline import Timeline, moment_of, plan, reach
 from firstprint.forecasting.contemporaneous import contemporaneous
+from firstprint.forecasting.var import Array
 from firstprint.handlers.loading import load_history
 from firstprint.handlers.updates import apply_update, place_of, record_update
 from firstprint.model.data import ModelData
 from firstprint.model.estimation import Estimates
 from firstprint.model.events import Release, Update
 from firstprint.model.forecasts import Forecasts
-from firstprint.model.history import in_release_order
 from firstprint.model.model import Model, fit_to_sample
 from firstprint.model.spec import ModelSpec
 from firstprint.model.vintages import Place
@@ -37,16 +37,23 @@ class Band(NamedTuple):
     upper: float
 
 
-class _Rivals(NamedTuple):
+class Standing(NamedTuple):
+    """A forecast, from the update that made it to the next."""
+
+    since: datetime
+    until: datetime
+    updated: float
+    in_view: float  # NaN if the series has no view
+
+
+class _Known(NamedTuple):
+    """The model's forecasts and its rivals', at the moment that is scored."""
+
+    forecasts: Forecasts
     contemporaneous: float
     consensus: float
     simple: SimpleForecasts
-
-
-class _DatedHistory(NamedTuple):
-    releases: list[Release]
-    assumed: set[Release]  # those whose time is not the history's own
-    assumed_order: str | None
+    quoted_past: Array
 
 
 @dataclass(slots=True, kw_only=True)
@@ -69,6 +76,18 @@ class Case:
     # earlier, by h; and the last made while k other series of this period were out, by k.
     by_horizon: dict[int, ForecastPair]
     by_released: dict[int, ForecastPair]
+    path: list[Standing]  # every forecast of it, oldest first
+    view: InView | None
+    odds: Odds | None
+
+    @property
+    def came_at(self) -> datetime:
+        """When it was released, or was taken to be."""
+        return self.path[-1].until
+
+    def standing_at(self, moment: datetime) -> Standing | None:
+        """The forecast that knew all that had come out by then."""
+        return next((each for each in self.path if each.since <= moment < each.until), None)
 
 
 @dataclass
@@ -78,6 +97,7 @@ class Replay:
     assumed_order: str | None
     cases: dict[str, list[Case]] = field(default_factory=dict)  # by series, in period order
     warnings: list[str] = field(default_factory=list)
+    days_before: int = 0  # of the scored forecasts; 0 is the last before each release
 
 
 class Scheme:
@@ -87,11 +107,11 @@ class Scheme:
         return fit_to_sample(data, rank)
 
     def contemporaneous(self, model: Model, place: Place) -> float:
-        return contemporaneous(
-            model.data.only_tier.panel.sample(),
-            model.data.only_tier.panel.period(place.period),
-            place.column,
-        )
+        """On the series of the same frequency. In a mixed model, NaN if there are no others."""
+        tier, position, _ = model.data.homes[place.column]
+        if tier.size == 1 and model.spec.is_mixed:
+            return math.nan
+        return contemporaneous(tier.panel.sample(), tier.panel.period(place.period), position)
 
     def note(self, forecasts: Forecasts, place: Place, horizon: int) -> None:
         """A forecast of a scored period is final for a horizon."""
@@ -105,193 +125,144 @@ def replay(
     *,
     progress: Progress = iter,
     scheme: Scheme | None = None,
+    days_before: int = 0,
 ) -> Replay:
     """Score the first releases of the periods that lie within ``first`` to ``last``."""
-    span, label = _span(spec, history, first, last), spec.frequency.label
-    dated = _dated(spec, history, label(span.start))
-    updates = in_release_order(dated.releases)
-    # Forecasts several periods ahead are made that much before the span.
-    extent = _extent(updates, label(span.start - spec.horizon + 1), label(span[-1]))
-    scheme = scheme or Scheme()
-    model, recorder = Model(spec), _Recorder(spec, span, scheme, dated.assumed)
+    timeline, scheme = plan(spec, history, first, last, days_before), scheme or Scheme()
+    model, recorder = Model(spec), _Recorder(spec, timeline, scheme, days_before)
     model.fit = scheme.fit
-    load_history(model, updates[: extent.start], with_record=False)
-    for update in progress(updates[extent]):
+    load_history(model, timeline.updates[: timeline.extent.start], with_record=False)
+    for update in progress(timeline.updates[timeline.extent]):
         recorder.step(model, update)
     if not any(recorder.cases):
-        reason = model.error or "no value in it came out after a forecast of it"
-        raise FitError(f"nothing to score from {label(span.start)} to {label(span[-1])}: {reason}")
+        column, span = next(each for each in enumerate(timeline.spans) if each[1])
+        wait = f"{days_before} days or more " if days_before else ""
+        reason = model.error or f"no value in it came out {wait}after a forecast of it"
+        if days_before and not model.error:
+            reason += "; a longer `horizon` starts forecasts sooner"
+        raise FitError(
+            f"nothing to score from {spec.label(column, span[0])} to "
+            f"{spec.label(column, span[-1])}: {reason}"
+        )
     cases = (sorted(each.values(), key=lambda case: case.period) for each in recorder.cases)
     return Replay(
         spec=spec,
-        assumed_order=dated.assumed_order,
+        assumed_order=timeline.assumed_order,
         cases=dict(zip(spec.names, cases, strict=True)),
         warnings=model.warnings,
+        days_before=days_before,
     )
 
 
 class _Recorder:
-    def __init__(self, spec: ModelSpec, span: range, scheme: Scheme, assumed: set[Release]) -> None:
-        self._scheme, self._span, self._assumed = scheme, span, assumed
+    def __init__(
+        self, spec: ModelSpec, timeline: Timeline, scheme: Scheme, days_before: int
+    ) -> None:
+        self._scheme, self._timeline, self._lead = scheme, timeline, timedelta(days=days_before)
+        self._quoting = [Quoting(spec, column) for column in range(len(spec.series))]
+        self._now = moment_of(timeline.updates[timeline.extent.start - 1])
         self._by_horizon: dict[Place, dict[int, ForecastPair]] = {}
         self._by_released: dict[Place, dict[int, ForecastPair]] = {}
+        self._paths: dict[Place, list[Standing]] = {}
+        self._known: dict[Place, _Known] = {}
         self.cases: list[dict[int, Case]] = [{} for _ in spec.series]
 
     def step(self, model: Model, update: Update) -> None:
-        forecasts = model.forecasts
+        forecasts, since, self._now = model.forecasts, self._now, moment_of(update)
         if forecasts is None:
             apply_update(model, update)
             return
-        # What rivals know must be read before the update, revisions and all, is in the panel.
-        pairs = self._note_forecasts(model, forecasts)
-        awaited = {model.spec.frequency.label(period) for period in {p for _, p in pairs}}
+        pairs = self._note_forecasts(model, forecasts, since)
+        awaited = {(model.spec.series[p.column].name, model.spec.label(*p)) for p in pairs}
         coming = {
             place_of(model.data, each): each
             for each in update.releases
-            if each.period in awaited and each.kind == "actual"
+            if each.kind == "actual" and (each.series, each.period) in awaited
         }
-        rivals = {
-            place: self._rivals(model, place)
-            for place in pairs
-            if place in coming and place.period in self._span
-        }
+        # What rivals know must be read before the update, revisions and all, is in the panel.
+        for place in pairs:
+            if self._is_scored_now(place, since, is_coming=place in coming):
+                self._known[place] = self._what_is_known(model, forecasts, place)
         change = record_update(model.data, update)
         for place in change.arrivals:
             if place in pairs:
-                self._note_horizons(forecasts, pairs, place, model.spec.horizon)
-        for place, rival in rivals.items():
-            actual, cases = model.data.only_tier.panel.value(*place), self.cases[place.column]
-            if not math.isnan(actual) and place.period not in cases:
-                cases[place.period] = self._case(
-                    forecasts, place, release=coming[place], actual=actual, rivals=rival
-                )
+                self._note_horizons(forecasts, pairs, place, reach(model.spec, place.column))
+        for place in pairs:
+            if place in coming and not math.isnan(model.data.value(*place)):
+                known, cases = self._known.pop(place, None), self.cases[place.column]
+                if known is not None and place.period not in cases:
+                    cases[place.period] = self._case(model.data, place, coming[place], known)
         if change.visible:
             model.advance(change, explained=False)
 
-    def _rivals(self, model: Model, place: Place) -> _Rivals:
-        panel = model.data.only_tier.panel
-        past = panel.sample(through=place.period - 1)[:, place.column]
+    def _is_scored_now(self, place: Place, since: datetime, *, is_coming: bool) -> bool:
+        """Whether the forecast that has stood from ``since`` is the one to score."""
+        if (released_at := self._timeline.first_releases.get(place)) is None:
+            return False
+        return since <= released_at - self._lead < self._now if self._lead else is_coming
+
+    def _what_is_known(self, model: Model, forecasts: Forecasts, place: Place) -> _Known:
+        tier, position, _ = model.data.homes[place.column]
+        past = tier.panel.sample(through=place.period - 1)[:, position]
         # The panel may end before the period does, if the release skips some.
-        if (skipped := place.period - (panel.oldest or 0) - len(past)) > 0:
+        if (skipped := place.period - (tier.panel.oldest or 0) - len(past)) > 0:
             past = np.append(past, np.full(skipped, np.nan))
-        return _Rivals(
+        return _Known(
+            forecasts=forecasts,
             contemporaneous=self._scheme.contemporaneous(model, place),
             consensus=model.data.consensus(*place),
-            simple=simple_forecasts(past, model.spec.frequency.year_span),
+            simple=simple_forecasts(past, tier.frequency.year_span),
+            quoted_past=self._quoting[place.column].past(model.data, place.period),
         )
 
-    def _case(
-        self,
-        forecasts: Forecasts,
-        place: Place,
-        *,
-        release: Release,
-        actual: float,
-        rivals: _Rivals,
-    ) -> Case:
-        score = forecasts.score(place, actual)
+    def _case(self, data: ModelData, place: Place, release: Release, known: _Known) -> Case:
+        forecasts, quoting, past = known.forecasts, self._quoting[place.column], known.quoted_past
+        score = forecasts.score(place, data.value(*place))
         return Case(
             period=place.period,
-            released_at=None if release in self._assumed else release.released_at,
-            actual=actual,
+            released_at=None if release in self._timeline.assumed else release.released_at,
+            actual=score.actual,
             updated=score.mean,
             msfe=score.msfe,
             extreme=score.is_extreme,
             ordinary=score.ordinary_mean,
-            contemporaneous=rivals.contemporaneous,
-            consensus=rivals.consensus,
-            simple=rivals.simple,
+            contemporaneous=known.contemporaneous,
+            consensus=known.consensus,
+            simple=known.simple,
             band=Band(*forecasts.figures.bands[forecasts.rows[place], 1].tolist()),
             held=score.held,
             by_horizon=self._by_horizon.pop(place, {}),
             by_released=self._by_released.pop(place),
+            path=self._paths.pop(place),
+            view=quoting.in_view(data, forecasts, place, past=past, consensus=known.consensus),
+            odds=quoting.odds(data, forecasts, place, past=past),
         )
 
     def _note_horizons(
-        self, forecasts: Forecasts, pairs: dict[Place, ForecastPair], arrival: Place, reach: int
+        self, forecasts: Forecasts, pairs: dict[Place, ForecastPair], arrival: Place, longest: int
     ) -> None:
-        for horizon in range(1, reach + 1):
+        for horizon in range(1, longest + 1):
             target = Place(arrival.column, arrival.period + horizon - 1)
-            if target not in pairs or target.period not in self._span:
+            if target not in pairs or target.period not in self._timeline.spans[target.column]:
                 continue
             if horizon not in (noted := self._by_horizon.setdefault(target, {})):
                 noted[horizon] = pairs[target]
                 self._scheme.note(forecasts, target, horizon)
 
-    def _note_forecasts(self, model: Model, forecasts: Forecasts) -> dict[Place, ForecastPair]:
+    def _note_forecasts(
+        self, model: Model, forecasts: Forecasts, since: datetime
+    ) -> dict[Place, ForecastPair]:
         means = forecasts.posterior.mean.take(forecasts.cells).tolist()
         plain = forecasts.ordinary.mean.take(forecasts.cells).tolist()
         pairs = dict(zip(forecasts.awaited, map(ForecastPair, means, plain), strict=True))
-        released: dict[int, int] = {}
+        released: dict[tuple[int, int], int] = {}
         for place, pair in pairs.items():
-            if (period := place.period) not in released:
-                released[period] = model.data.only_tier.panel.released(period)
-            self._by_released.setdefault(place, {})[released[period]] = pair
+            tier, _, rank = model.data.homes[place.column]
+            if (key := (rank, place.period)) not in released:
+                released[key] = tier.panel.released(place.period)
+            self._by_released.setdefault(place, {})[released[key]] = pair
+            in_view = self._quoting[place.column].forecast(forecasts, forecasts.posterior, place)
+            self._paths.setdefault(place, []).append(
+                Standing(since=since, until=self._now, updated=pair.updated, in_view=in_view)
+            )
         return pairs
-
-
-def _span(spec: ModelSpec, history: list[Release], first: str | None, last: str | None) -> range:
-    """By default the first third of the periods is only for estimation."""
-    labels = {release.period for release in history if release.kind == "actual"}
-    if not labels:
-        raise InputError("there is no history to replay; name a file with `history`")
-    parse = spec.frequency.parse
-    oldest, newest = parse(min(labels)), parse(max(labels))
-    stop = newest if last is None else last_period_to(spec.frequency, last)
-    start = oldest + (min(stop, newest) - oldest) // 3
-    if first is not None:
-        start = first_period_from(spec.frequency, first)
-    if start > min(stop, newest) or stop < oldest:
-        raise InputError(
-            f"no period of the history ({min(labels)} to {max(labels)}) lies from "
-            f"{first or 'its start'} to {last or 'its end'}"
-        )
-    return range(max(start, oldest), min(stop, newest) + 1)
-
-
-def _dated(spec: ModelSpec, history: list[Release], start: str) -> _DatedHistory:
-    """Date the undated rows of the span: by the calendar, else at the period's end in order."""
-    frequency, columns = spec.frequency, {name: i for i, name in enumerate(spec.names)}
-    early = frequency.label(frequency.parse(start) - spec.horizon + 1)
-    schedules = {series.name: series.schedule(frequency) for series in spec.series}
-    dated, assumed = [], set()
-    scheduled: set[str] = set()
-    unscheduled: set[str] = set()
-    for release in history:
-        if release.released_at is None and release.period >= early:
-            period = frequency.parse(release.period)
-            moment = schedules[release.series].due_at(period)
-            if release.period >= start:
-                (unscheduled if moment is None else scheduled).add(release.series)
-            if moment is None:
-                midnight = datetime.combine(frequency.last_day(period), time(23, 55), UTC)
-                moment = midnight + timedelta(seconds=columns[release.series])
-            release = replace(release, released_at=moment)
-            assumed.add(release)
-        dated.append(release)
-    parts = []
-    if scheduled:
-        parts.append(f"{', '.join(sorted(scheduled, key=columns.__getitem__))} as scheduled")
-    if unscheduled:
-        order = ", then ".join(sorted(unscheduled, key=columns.__getitem__))
-        parts.append(f"{order} at the end of each period")
-    return _DatedHistory(releases=dated, assumed=assumed, assumed_order="; ".join(parts) or None)
-
-
-def _extent(updates: list[Update], first: str, last: str) -> slice:
-    """The slice of updates that holds every first release of a span of periods."""
-    seen: set[tuple[str, str]] = set()
-    relevant = []
-    for index, update in enumerate(updates):
-        keys = {
-            (each.series, each.period)
-            for each in update.releases
-            if first <= each.period <= last and each.kind == "actual"
-        }
-        if not keys <= seen:
-            seen |= keys
-            relevant.append(index)
-    if not relevant:
-        return slice(len(updates), len(updates))
-    # A first update has no forecast before it, and may hold the whole early history.
-    return slice(max(relevant[0], 1), relevant[-1] + 1)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from html import escape
 from importlib.resources import files
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -14,8 +15,15 @@ from firstprint.evaluation.compare.tables import comparison_table
 from firstprint.evaluation.compare.tracing import Tracing
 from firstprint.evaluation.compare.verdict import judge
 from firstprint.evaluation.replay import Case, Replay
-from firstprint.evaluation.scores import errors, score
-from firstprint.evaluation.tables import Table, sliced_tables, summary_tables, timing
+from firstprint.evaluation.scores import SeriesScore, errors
+from firstprint.evaluation.tables import (
+    Table,
+    countdown_table,
+    is_headline,
+    sliced_tables,
+    summary_tables,
+    timing,
+)
 
 _STYLES = ("vendor/uPlot.min.css", "theme.css", "report.css")
 _SCRIPTS = ("vendor/uPlot.iife.min.js", "charts.js", "report.js")
@@ -29,12 +37,25 @@ _UNITS = {
 }
 
 
-def render(title: str, replays: Sequence[tuple[Replay, Tracing]]) -> str:
+class _Line(NamedTuple):
+    name: str
+    colour: str
+    key_class: str
+    values: Sequence[float | None]
+
+
+class Backtest(NamedTuple):
+    replay: Replay
+    scores: list[SeriesScore]
+    tracing: Tracing | None  # for the encompassing regressions, where they apply
+
+
+def render(title: str, backtests: Sequence[Backtest]) -> str:
     def static(names: Sequence[str]) -> str:
         folder = files("firstprint") / "static"
         return "\n".join(folder.joinpath(name).read_text("utf-8") for name in names)
 
-    body = "\n".join(part for each in replays for part in _model(*each))
+    body = "\n".join(part for each in backtests for part in _model(*each))
     return f"""<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -51,21 +72,59 @@ def render(title: str, replays: Sequence[tuple[Replay, Tracing]]) -> str:
 """
 
 
-def _model(replayed: Replay, tracing: Tracing) -> Iterator[str]:
-    spec, scores = replayed.spec, score(replayed)
+def _model(replayed: Replay, scores: list[SeriesScore], tracing: Tracing | None) -> Iterator[str]:
+    spec = replayed.spec
     yield f"<h2>Model {escape(spec.name)}</h2>"
     tone = "soft" if scores[0].real_time else "warn"
     yield f'<p class="{tone}">{escape(f"Estimator: {spec.estimator}. {timing(scores)}")}</p>'
     for warning in replayed.warnings:
         yield f'<p class="warn">Warning: {escape(warning)}</p>'
+    yield from (_countdown(each) for each in scores if is_headline(each, scores))
     yield from map(_table, summary_tables(scores))
     yield f'<div class="columns">{"".join(map(_table, sliced_tables(scores)))}</div>'
-    for series in spec.series:
+    for column, series in enumerate(spec.series):
         if cases := replayed.cases[series.name]:
-            labels = [spec.frequency.label(case.period) for case in cases]
+            labels = [spec.label(column, case.period) for case in cases]
             yield _charts(f"{series.name}, {_UNITS[series.transform]}", labels, cases)
-            rivals = usual_rivals(replayed, tracing, series.name)
-            yield _table(comparison_table(judge(replayed, series.name, rivals)))
+            if tracing is not None:
+                rivals = usual_rivals(replayed, tracing, series.name)
+                yield _table(comparison_table(judge(replayed, series.name, rivals)))
+
+
+def _countdown(score: SeriesScore) -> str:
+    """The chart's steps are days, so that its axis is to scale."""
+    days = range(max(score.by_days_before), -1, -1)
+    scored = [score.by_days_before.get(each) for each in days]
+    outside = [day.outside if day else None for day in scored]
+    ours = [day.updated if day else None for day in scored]
+    lines = [_Line("updated", "accent", "updated", ours)]
+    if any(outside):
+        theirs = [each.rmse if each else None for each in outside]
+        lines.append(_Line("outside", "rival", "outside", theirs))
+    if any(day and day.outside and day.outside.n < day.n for day in scored):
+        shared = [each.updated_rmse if each else None for each in outside]
+        lines.append(_Line("updated, on the shared releases", "ink", "", shared))
+    highest = max(value for line in lines for value in line.values if value is not None)
+    options = {
+        "labels": [f"{each} days" if each else "last" for each in days],
+        "range": [0, 1.1 * highest or 1],
+        "height": 300,
+        "lines": [
+            {"values": line.values, "colour": line.colour, "points": True, "joined": True}
+            for line in lines
+        ],
+    }
+    key = "".join(f'<span class="{line.key_class}">{line.name}</span>' for line in lines)
+    return (
+        f'<div class="columns"><div class="card"><h3>{escape(score.series)}: RMSE by days before '
+        f"the release</h3>{_chart(options, 'RMSE by days before the release')}"
+        f'<p class="key">{key}</p></div>{_table(countdown_table(score))}</div>'
+    )
+
+
+def _chart(options: object, label: str) -> str:
+    data = escape(msgspec.json.encode(options).decode())
+    return f'<div role="img" aria-label="{escape(label)}" data-chart="{data}"></div>'
 
 
 def _table(table: Table) -> str:
@@ -103,17 +162,13 @@ def _charts(title: str, labels: list[str], cases: list[Case]) -> str:
     scale = 10 ** (3 * math.floor(math.log10(max(np.abs(saved).max(), 1.0)) / 3))
     gains = {"labels": labels, "lines": [{"values": (saved / scale).tolist(), "colour": "accent"}]}
 
-    def chart(options: object, label: str) -> str:
-        data = escape(msgspec.json.encode(options).decode())
-        return f'<div role="img" aria-label="{escape(label)}" data-chart="{data}"></div>'
-
     return (
         f'<section class="card"><h2>{escape(title)}</h2><div class="columns"><div>'
         f"<h3>First releases and forecasts{' (extremes cut off)' * cut}</h3>"
-        f"{chart(paths, 'First releases and the forecasts before them')}"
+        f"{_chart(paths, 'First releases and the forecasts before them')}"
         '<p class="key"><span>first release</span><span class="updated">updated</span>'
         '<span class="ordinary">ordinary</span><span class="band">90% band</span></p></div><div>'
         f"<h3>Squared error saved by updating{f', in {scale:,}s' * (scale > 1)}</h3>"
-        f"{chart(gains, 'Cumulative squared error saved by updating')}"
+        f"{_chart(gains, 'Cumulative squared error saved by updating')}"
         '<p class="soft small">Cumulative. It rises while updating helps.</p></div></div></section>'
     )

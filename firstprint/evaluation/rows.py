@@ -27,11 +27,12 @@ def rows_as_csv(replays: Iterable[Replay]) -> str:
     writer.writeheader()
     for replayed in replays:
         for series, cases in replayed.cases.items():
+            label = replayed.spec.frequency_of(replayed.spec.names.index(series)).label
             writer.writerows(
                 {
                     "model": _as_text(replayed.spec.name),
                     "series": _as_text(series),
-                    "period": replayed.spec.frequency.label(case.period),
+                    "period": label(case.period),
                     "released_at": _timestamp(case.released_at),
                     "actual": case.actual,
                     "updated": case.updated,

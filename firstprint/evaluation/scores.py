@@ -7,7 +7,11 @@ import numpy as np
 from msgspec import Struct
 from scipy.special import stdtr
 
+from firstprint.evaluation.countdown import DayScore, by_days_before
+from firstprint.evaluation.outside import Outside
+from firstprint.evaluation.quoted_scores import OddsScore, ViewScore, score_odds, score_view
 from firstprint.evaluation.replay import Case, ForecastPair, Replay
+from firstprint.evaluation.rmse import rmse
 from firstprint.evaluation.simple_rivals import SimpleForecasts
 from firstprint.forecasting.calibration import LEVELS
 from firstprint.forecasting.var import Array
@@ -77,20 +81,20 @@ class SeriesScore(Struct):
     simple_rivals: dict[str, RivalScore | None]
     extremes: list[Extreme]
     pooled: PooledScore  # the same for each series of a model
+    frequency: str
+    days_before: int
+    by_days_before: dict[int, DayScore]
+    view: ViewScore | None
+    odds: OddsScore | None
 
 
-def score(replayed: Replay) -> list[SeriesScore]:
+def score(replayed: Replay, outside: Outside | None = None) -> list[SeriesScore]:
     pooled = _pooled(replayed)
-    return [_series(replayed, name, cases, pooled) for name, cases in replayed.cases.items()]
+    return [_series(replayed, name, pooled, outside) for name in replayed.cases]
 
 
 def errors(cases: Sequence[Case], forecast: str) -> Array:
     return np.array([case.actual - getattr(case, forecast) for case in cases])
-
-
-def rmse(values: Array) -> float | None:
-    known = values[~np.isnan(values)]
-    return math.sqrt(known @ known / len(known)) if len(known) else None
 
 
 def diebold_mariano(ours: Array, theirs: Array) -> DieboldMariano | None:
@@ -105,8 +109,14 @@ def diebold_mariano(ours: Array, theirs: Array) -> DieboldMariano | None:
     return DieboldMariano(count, statistic, p_value, math.sqrt(ours.sum() / theirs.sum()))
 
 
-def _series(replayed: Replay, name: str, cases: list[Case], pooled: PooledScore) -> SeriesScore:
-    label = replayed.spec.frequency.label
+def _series(
+    replayed: Replay, name: str, pooled: PooledScore, outside: Outside | None
+) -> SeriesScore:
+    cases, column = replayed.cases[name], replayed.spec.names.index(name)
+    series, frequency = replayed.spec.series[column], replayed.spec.frequency_of(column)
+    label = frequency.label
+    views = [case.view for case in cases if case.view]
+    odds = [case.odds for case in cases if case.odds]
     missed = {forecast: errors(cases, forecast) for forecast in ("updated", *RIVALS)}
     return SeriesScore(
         model=replayed.spec.name,
@@ -125,6 +135,11 @@ def _series(replayed: Replay, name: str, cases: list[Case], pooled: PooledScore)
         simple_rivals=_simple_rivals(cases, tested=True),
         extremes=[_extreme(case, label(case.period)) for case in cases if case.extreme],
         pooled=pooled,
+        frequency=frequency.name,
+        days_before=replayed.days_before,
+        by_days_before=by_days_before(replayed, column, outside),
+        view=score_view(series.show[0], views) if views else None,
+        odds=score_odds(series.tick, odds) if series.tick and odds else None,
     )
 
 

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import get_args
 
+from firstprint.calendars.periods import FrequencyName
 from firstprint.evaluation.scores import RIVALS, PooledScore, SeriesScore, Slice
 from firstprint.forecasting.calibration import LEVELS
 from firstprint.rounding import figure, percent, probability
 
 _SIMPLE_RIVALS = {"ar1": "AR(1)", "mean": "mean", "seasonal_naive": "seasonal naive"}
+_VIEWS = {"percent": "% on the period", "yearly": "% on the year", "annualised": "% annualised"}
 _POOLED = "(pooled)"
 _TIE = 0.0005  # a share of RMSE that would print as 0.0%
 _MOST_EXTREMES = 20
@@ -24,8 +27,11 @@ class Table:
 
 
 def timing(scores: Sequence[SeriesScore]) -> str:
-    scored = [each for each in scores if each.first and each.last]
-    span = f"{min(s.first or '' for s in scored)} to {max(s.last or '' for s in scored)}"
+    labels: dict[str, list[str]] = {}
+    for each in scores:
+        if each.first and each.last:
+            labels.setdefault(each.frequency, []).extend([each.first, each.last])
+    span = " and ".join(f"{min(ends)} to {max(ends)}" for ends in labels.values())
     if scores[0].real_time:
         return f"{span}, in the order of released_at, against first releases."
     return (
@@ -35,12 +41,48 @@ def timing(scores: Sequence[SeriesScore]) -> str:
 
 
 def backtest_tables(scores: Sequence[SeriesScore]) -> list[Table]:
-    return [*summary_tables(scores), *sliced_tables(scores)]
+    countdowns = [countdown_table(each) for each in scores if is_headline(each, scores)]
+    return [*summary_tables(scores), *countdowns, *sliced_tables(scores)]
+
+
+def is_headline(score: SeriesScore, scores: Sequence[SeriesScore]) -> bool:
+    """Whether it has a view, an outside forecast or, in a mixed model, the slowest frequency."""
+    frequencies = {each.frequency for each in scores}
+    slowest = max(frequencies, key=get_args(FrequencyName).index)
+    days = score.by_days_before.values()
+    return bool(days) and (
+        score.view is not None
+        or any(day.outside for day in days)
+        or (len(frequencies) > 1 and score.frequency == slowest)
+    )
+
+
+def countdown_table(score: SeriesScore) -> Table:
+    header, note = ["days before", "n", "updated"], ""
+    compared = any(day.outside for day in score.by_days_before.values())
+    if compared:
+        header += ["shared", "updated", "outside"]
+        note = "The last two columns cover the shared releases, of which both had a forecast then."
+    rows = []
+    for days, day in reversed(score.by_days_before.items()):
+        row = [str(days) if days else "last", str(day.n), figure(day.updated)]
+        if outside := day.outside:
+            row += [str(outside.n), figure(outside.updated_rmse), figure(outside.rmse)]
+        elif compared:
+            row += ["0", "-", "-"]
+        rows.append(row)
+    units = f" ({_VIEWS[score.view.name]})" if score.view else ""
+    return Table(f"RMSE of {score.series}{units} as its release nears", header, rows, note)
 
 
 def summary_tables(scores: Sequence[SeriesScore]) -> list[Table]:
     rivals = [name for name in RIVALS if any(each.rmse[name] is not None for each in scores)]
-    tables = [_accuracy(scores, rivals), _simple_rivals(scores), _honesty(scores, rivals)]
+    tables = [_accuracy(scores, rivals)]
+    if any(each.view for each in scores):
+        tables.append(_views(scores))
+    if any(each.odds for each in scores):
+        tables.append(_odds(scores))
+    tables += [_simple_rivals(scores), _honesty(scores, rivals)]
     if any(each.extremes for each in scores):
         tables.append(_extremes(scores))
     return tables
@@ -82,7 +124,45 @@ def _accuracy(scores: Sequence[SeriesScore], rivals: list[str]) -> Table:
             f"has a geometric mean of {ratio:.2f}."
         )
     title = "RMSE of the last forecast before each first release"
+    if days := scores[0].days_before:
+        title = f"RMSE of the forecast {days} day{'s' * (days > 1)} before each first release"
     return Table(title, ["series", "n", "updated", *rivals, "gain"], rows, note)
+
+
+def _views(scores: Sequence[SeriesScore]) -> Table:
+    views = {each.series: each.view for each in scores if each.view}
+    columns = {"updated": "updated", "ordinary": "ordinary", "ar1": "AR(1)", "mean": "mean"}
+    if any(view.rmse["consensus"] is not None for view in views.values()):
+        columns["consensus"] = "consensus"
+    rows = [
+        [name, _VIEWS[view.name], str(view.n), *(figure(view.rmse[each]) for each in columns)]
+        for name, view in views.items()
+    ]
+    header = ["series", "view", "n", *columns.values()]
+    return Table("RMSE in each series' first view", header, rows, "In percentage points.")
+
+
+def _odds(scores: Sequence[SeriesScore]) -> Table:
+    rows = [
+        [
+            each.series if name == "updated" else "",
+            title,
+            str(odds.n),
+            f"{odds.brier[name]:.3f}",
+            percent(odds.likeliest_came[name]),
+            percent(odds.likeliest_chance[name]),
+        ]
+        for each in scores
+        if (odds := each.odds)
+        for name, title in (("updated", "updated"), ("ar1", "AR(1)"))
+    ]
+    return Table(
+        "The odds of each print",
+        ["series", "forecast", "n", "Brier", "likeliest came", "its mean chance"],
+        rows,
+        "The Brier score runs from 0, for certainty of the right print, to 2. Honest odds give "
+        "the likeliest print a mean chance near the share of releases in which it came.",
+    )
 
 
 def _simple_rivals(scores: Sequence[SeriesScore]) -> Table:

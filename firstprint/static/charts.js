@@ -11,7 +11,7 @@ function colour(name) {
 }
 
 /**
- * Draw lines and bands over labelled steps. A line is {values, colour, dash, width, points, steps};
+ * Draw lines and bands over labelled steps. A line is {values, colour, dash, width, points, steps, joined};
  * a band is [lower, upper]. Returns the plot, which the caller destroys.
  */
 function drawChart(element, { labels, lines, bands = [], height = 220, range }) {
@@ -29,6 +29,7 @@ function drawChart(element, { labels, lines, bands = [], height = 220, range }) 
       stroke: colour(line.colour),
       width: line.width ?? 1.75,
       dash: line.dash,
+      spanGaps: Boolean(line.joined),
       paths: shape(line.steps),
       points: { show: Boolean(line.points), size: 5, fill: colour(line.colour) },
     })),

@@ -51,11 +51,17 @@ def compare_model(
     model: ModelConfig, config: Config, options: Options, progress: Progress = iter
 ) -> list[Comparison]:
     spec, steps = model.spec, options.steps
+    spec.require_one_frequency()
     if options.series not in (None, *spec.names):
         hint = suggestion(str(options.series), spec.names)
         raise InputError(f"series {quoted(options.series)} is not in the model{hint}")
     names = ["updated"] * (len(options.forecasts) == 1) + list(options.forecasts)
     others = {n: config.select(n[6:])[0] for n in names if n.startswith("model:")}
+    for name, other in others.items():
+        try:
+            other.spec.require_one_frequency()
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
     own = _traced(model, options, progress)
     replays = {name: _traced(other, options, progress) for name, other in others.items()}
 

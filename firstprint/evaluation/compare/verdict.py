@@ -9,7 +9,7 @@ from scipy.special import chdtrc, ndtri
 from firstprint.evaluation.compare.results import Comparison, Weight
 from firstprint.evaluation.compare.rivals import Rival
 from firstprint.evaluation.replay import Replay
-from firstprint.evaluation.scores import rmse
+from firstprint.evaluation.rmse import rmse
 from firstprint.forecasting.encompassing import Contest, independent, wald
 from firstprint.forecasting.var import Array
 
