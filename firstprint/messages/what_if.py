@@ -56,7 +56,7 @@ def parse_given(text: str) -> Given:
 def parse_value(series: str, period: str, text: str) -> Given:
     """Reads ``42``, ``0.3%``, ``50..150`` or ``0.2%..0.4%``."""
     ends = [each.strip() for each in text.split("..", 1)]
-    subject = f"the value {quoted(text)} of {quoted(series)}"
+    subject = f"series {quoted(series)}: {quoted(text)}"
     try:
         low, high = (float(each.removesuffix("%")) for each in (ends[0], ends[-1]))
     except ValueError:

@@ -89,7 +89,7 @@ def test_percents_build_on_each_other_in_any_order(logged):
     [
         ("a:2010-02=1%", "of a in 2010-02 needs its value for 2010-01"),
         ("a:2010Q1=1%", "series a: .* not monthly"),
-        ("a:2010-01=3..2", "of 'a' runs backwards"),
+        ("a:2010-01=3..2", "series 'a': .* runs backwards"),
         ("a:2010-01=1..2%", "both ends"),
         ("a:2010-01=0...5", "unclear"),
         ("a:2010-01=1..", "not a number"),
