@@ -60,8 +60,11 @@ def _members(sources: list[DataFile], only: tuple[str, ...]) -> list[_Series]:
     members: dict[str, _Series] = {}
     wanted = {name.casefold() for name in only}
     for source in sources:
-        for heading, series in each_series(source):
-            if (wanted and heading.casefold() not in wanted) or series.is_empty:
+        filled = [(heading, each) for heading, each in each_series(source) if not each.is_empty]
+        if not filled:
+            raise InputError(f"{source.file} has no values")
+        for heading, series in filled:
+            if wanted and heading.casefold() not in wanted:
                 continue
             if (frequency := series.frequency()) is None:
                 raise InputError(
@@ -80,8 +83,6 @@ def _members(sources: list[DataFile], only: tuple[str, ...]) -> list[_Series]:
     files = " + ".join(source.file for source in sources)
     for name in sorted(wanted - {heading.casefold() for heading in members}):
         raise InputError(f"{files} has no series {quoted(name)}")
-    if not members:
-        raise InputError(f"{files} has no values")
     return list(members.values())
 
 

@@ -82,6 +82,13 @@ def test_a_forgotten_frequency_names_the_series(config, removed, message):
     assert message in result.stderr
 
 
+def test_init_does_not_pass_over_a_file_without_values(tmp_path):
+    files = write_files(tmp_path, LEVELS)
+    files[0].write_text("period,gdp\n2021Q1,\n")
+    result = CliRunner().invoke(main, ["init", *map(str, files), "-o", "-"])
+    assert "gdp.csv has no values" in result.stderr
+
+
 def test_calendar_and_msfe_after_run_across_frequencies(config):
     listed = json.loads(run("calendar", config, "--from=2021-08-20", "--to=2021-10-31", "--json"))
     assert [each["period"] for each in listed] == ["2021-08-21", "2021-08", "2021Q3"]
