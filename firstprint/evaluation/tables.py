@@ -63,11 +63,15 @@ def countdown_table(score: SeriesScore) -> Table:
     if compared:
         header += ["shared", "updated", "outside"]
         note = "The last two columns cover the shared releases, of which both had a forecast then."
-    rows = []
+    rows, scale = [], min(day.updated for day in score.by_days_before.values())
     for days, day in reversed(score.by_days_before.items()):
-        row = [str(days) if days else "last", str(day.n), figure(day.updated)]
+        row = [str(days) if days else "last", str(day.n), figure(day.updated, scale)]
         if outside := day.outside:
-            row += [str(outside.n), figure(outside.updated_rmse), figure(outside.rmse)]
+            row += [
+                str(outside.n),
+                figure(outside.updated_rmse, scale),
+                figure(outside.rmse, scale),
+            ]
         elif compared:
             row += ["0", "-", "-"]
         rows.append(row)
