@@ -28,7 +28,8 @@ _INTRODUCTION = """\
 Replaying US releases from {first} to {last} through an MQTT broker, the daemon and Redis.
 Figures: BLS, BEA, Census and the Federal Reserve, from FRED-MD and FRED-QD of August 2026,
 sent on typical release days. So these are revised values, and this is not a real-time test.
-Under each release are the forecasts that it moved. ± is the half-width of the 90% band.
+Under each release are the forecasts that it moved: GDP annualised, prices in percent a month.
+± is the half-width of the 90% band.
 """
 _SCORES_CAPTION = """\
 The first forecast is the one just after the series' previous release, and the last one just \

@@ -6,6 +6,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from firstprint.messages.types import Forecast, ForecastMessage
+from firstprint.messages.views import half_width
 
 
 class SeriesScore(NamedTuple):
@@ -50,13 +51,8 @@ class Scores:
 def _score(outcomes: list[_Outcome]) -> SeriesScore:
     return SeriesScore(
         releases=len(outcomes),
-        first_band=fmean(_half_width(each.first) for each in outcomes),
-        last_band=fmean(_half_width(each.last) for each in outcomes),
+        first_band=fmean(half_width(each.first.intervals) for each in outcomes),
+        last_band=fmean(half_width(each.last.intervals) for each in outcomes),
         first_rmse=sqrt(fmean((each.actual - each.first.mean) ** 2 for each in outcomes)),
         last_rmse=sqrt(fmean((each.actual - each.last.mean) ** 2 for each in outcomes)),
     )
-
-
-def _half_width(forecast: Forecast) -> float:
-    lower, upper = forecast.intervals["90"]
-    return (upper - lower) / 2

@@ -3,7 +3,6 @@
 import os
 import re
 import shlex
-import shutil
 import signal
 import subprocess
 import sys
@@ -25,20 +24,6 @@ ROOT = Path(__file__).parents[2]
 EXAMPLES = sorted(path.name for path in (ROOT / "examples").glob("*.toml"))
 NEED_FRED = ["inflation.toml", "us.toml"]
 DATES = {"weekly": "W-MON", "monthly": "MS", "quarterly": "QS"}  # as FRED dates each period
-
-
-@pytest.fixture
-def checkout(tmp_path, monkeypatch):
-    """A copy of the shipped files to work in, so that a daemon leaves nothing in the real one."""
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    (tmp_path / "firstprint/demo").mkdir(parents=True)
-    for data in ROOT.glob("firstprint/demo/*.csv"):
-        shutil.copy(data, tmp_path / "firstprint/demo")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PYTHONPATH", str(ROOT))
-    for variable in ("FRED_API_KEY", "FIRSTPRINT_MQTT", "FIRSTPRINT_REDIS"):
-        monkeypatch.delenv(variable, raising=False)
-    return tmp_path
 
 
 def code_blocks(page, language):
