@@ -21,6 +21,7 @@ from firstprint.daemon.metrics import Metrics, Sample, SourceHealth
 from firstprint.daemon.mqtt.address import BrokerAddress
 from firstprint.daemon.pipeline.forecast_gauges import register_forecast_gauges
 from firstprint.daemon.pipeline.latest_messages import LatestMessages
+from firstprint.daemon.problems import Problems
 from firstprint.daemon.web import server
 from firstprint.daemon.web.api import Api
 from firstprint.daemon.web.model_copies import ModelCopies
@@ -69,6 +70,8 @@ async def serve(
         if problem := config.sources.lacks_key(feed.provider):
             raise InputError(f"series {feed.series.name}: {problem}")
     validator, histories = read_histories(config)
+    metrics = Metrics()
+    problems = Problems(metrics, settings.clock)
     async with AsyncExitStack() as stack:
         mqtt, redis_url, folder = settings.mqtt, settings.redis, settings.data_dir
         if redis_url is None:
@@ -87,6 +90,8 @@ async def serve(
             broker=address,
             store=redis,
             settings=settings,
+            metrics=metrics,
+            problems=problems,
         )
         where = redis.address
         app = server.application(daemon.routes, daemon.metrics, daemon.waiting_for)
@@ -142,9 +147,11 @@ class Daemon:
         broker: BrokerAddress,
         store: Store,
         settings: Settings,
+        metrics: Metrics,
+        problems: Problems,
     ) -> None:
         prefix, clock = config.prefix, settings.clock
-        self.metrics, latest = Metrics(), LatestMessages(config.models)
+        self.metrics, latest = metrics, LatestMessages(config.models)
         log, notes = Log(store, prefix, settings.replicas), Notes(store, prefix)
         snapshots = Snapshots(store, prefix, config.keep_forecasts)
         self._resources = Resources(
@@ -160,6 +167,7 @@ class Daemon:
             latest=latest,
             metrics=self.metrics,
             health=SourceHealth(self.metrics),
+            problems=problems,
             clock=clock,
         )
         self._workers = Workers(self._resources)

@@ -24,6 +24,7 @@ from firstprint.daemon.pipeline.assigned_models import AssignedModels
 from firstprint.daemon.pipeline.intake import Intake
 from firstprint.daemon.pipeline.latest_messages import LatestMessages
 from firstprint.daemon.pipeline.log_follower import LogFollower
+from firstprint.daemon.problems import Problems
 from firstprint.handlers.validation import Validator
 from firstprint.messages.topics import Topics
 from firstprint.sources import web
@@ -55,6 +56,7 @@ class Resources:
     latest: LatestMessages
     metrics: Metrics
     health: SourceHealth
+    problems: Problems
     clock: Callable[[], datetime]
 
 

@@ -1,0 +1,81 @@
+"""What an operator must know of: whatever loses data, may lose it, or keeps it from applying."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable
+from datetime import datetime
+from typing import Literal, NamedTuple, get_args
+
+import msgspec
+
+from firstprint.daemon.logs import scrub
+from firstprint.daemon.metrics import Metrics, Sample
+
+_log = logging.getLogger(__name__)
+
+# Each has an alert in deploy/prometheus/alerts.yml, and advice in docs/alerts.md.
+ProblemKind = Literal[
+    "future_release",  # dated after its arrival, so that it outranks what comes next
+    "stale_release",  # not applied, because the value in force has a later date
+]
+MOST_OF_A_KIND = 50  # beyond which the oldest are dropped, since senders choose some subjects
+
+
+class Problem(msgspec.Struct, frozen=True):
+    kind: str
+    subject: str
+    message: str
+    since: datetime
+
+
+class _Standing(NamedTuple):
+    problem: Problem
+    ends: float  # by the monotonic clock
+
+
+class Problems:
+    """The problems of one daemon. It outlasts the daemon's memberships, but not its process."""
+
+    def __init__(self, metrics: Metrics, clock: Callable[[], datetime]) -> None:
+        self._clock = clock
+        self._kinds: dict[str, dict[str, _Standing]] = {kind: {} for kind in get_args(ProblemKind)}
+        metrics.gauge("problem", "How many problems of a kind stand.", ["kind"], self._counts)
+
+    def report(
+        self, kind: ProblemKind, message: str, subject: str = "", *, seconds: float | None = None
+    ) -> None:
+        """Make a problem stand until it is cleared, or for ``seconds`` if nothing would clear it.
+
+        The message should name the cause and the remedy. Saying the same again logs nothing.
+        """
+        self._drop_ended(kind)
+        standing, message = self._kinds[kind], scrub(message)
+        known = standing.get(subject)
+        if known is None or known.problem.message != message:
+            _log.warning("problem", extra={"kind": kind, "subject": subject, "reason": message})
+        since = known.problem.since if known else self._clock()
+        standing[subject] = _Standing(
+            problem=Problem(kind=kind, subject=scrub(subject), message=message, since=since),
+            ends=float("inf") if seconds is None else time.monotonic() + seconds,
+        )
+        if len(standing) > MOST_OF_A_KIND:
+            del standing[next(iter(standing))]
+
+    def clear(self, kind: ProblemKind, subject: str = "") -> None:
+        if self._kinds[kind].pop(subject, None):
+            _log.info("problem cleared", extra={"kind": kind, "subject": subject})
+
+    def current(self) -> list[Problem]:
+        for kind in self._kinds:
+            self._drop_ended(kind)
+        return [each.problem for standing in self._kinds.values() for each in standing.values()]
+
+    def _drop_ended(self, kind: str) -> None:
+        now, standing = time.monotonic(), self._kinds[kind]
+        for subject in [subject for subject, each in standing.items() if each.ends <= now]:
+            del standing[subject]
+
+    def _counts(self) -> list[Sample]:
+        counts = Counter(problem.kind for problem in self.current())
+        return [Sample((kind,), counts[kind]) for kind in self._kinds]
