@@ -9,13 +9,8 @@ from typing import Any, get_args
 import click
 
 from firstprint.calendars.periods import FrequencyName
-from firstprint.cli.options import (
-    broker_option,
-    file_options,
-    json_option,
-    print_json,
-    topics_option,
-)
+from firstprint.cli.finding import daemon_options
+from firstprint.cli.options import file_options, json_option, print_json
 from firstprint.daemon.mqtt.client import connect_client, send
 from firstprint.errors import InputError, quoted, suggestion
 from firstprint.messages.incoming import ReleaseMessage
@@ -55,8 +50,7 @@ _NOT_APPLIED = {
     help="Of the file's periods, if they do not show it.",
 )
 @file_options
-@broker_option
-@topics_option
+@daemon_options(broker=True)
 @click.option(
     "--timeout",
     type=click.FloatRange(0, 3600, min_open=True),

@@ -7,7 +7,8 @@ import click
 import msgspec
 
 from firstprint.cli import display
-from firstprint.cli.options import broker_option, model_option, topics_option
+from firstprint.cli.finding import daemon_options
+from firstprint.cli.options import model_option
 from firstprint.daemon.mqtt.client import connect_client
 from firstprint.daemon.mqtt.connection import BrokerError, Incoming
 from firstprint.messages.topics import Topics, check_name
@@ -15,8 +16,7 @@ from firstprint.messages.types import ForecastMessage, Rejection, Status
 
 
 @click.command()
-@broker_option
-@topics_option
+@daemon_options(broker=True)
 @model_option
 @click.option("--json", "as_json", is_flag=True, help="Print each message as a line of JSON.")
 def command(mqtt: str, topics: Topics, model: str | None, as_json: bool) -> None:

@@ -15,6 +15,7 @@ import msgspec
 from firstprint import __version__
 from firstprint.config import Config
 from firstprint.daemon import logs
+from firstprint.daemon.address_file import advertised
 from firstprint.daemon.embedded.nats import embedded_broker
 from firstprint.daemon.embedded.valkey import embedded_redis
 from firstprint.daemon.metrics import Metrics, Sample, SourceHealth
@@ -96,6 +97,7 @@ async def serve(
         where = redis.address
         app = server.application(daemon.routes, daemon.metrics, daemon.waiting_for)
         url = await stack.enter_async_context(server.listening(app, *settings.http))
+        stack.enter_context(advertised(folder, http=url, broker=address, prefix=config.prefix))
         _log.info(
             "started", extra={"version": __version__, "http": url, "mqtt": address, "redis": where}
         )

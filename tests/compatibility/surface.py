@@ -24,7 +24,9 @@ from firstprint.cli import main
 from firstprint.config import _Document, parse_config
 from firstprint.config.calendars import _KEYS, _CalendarTable, _OverrideTable
 from firstprint.config.models import _ModelTable, _SeriesTable
+from firstprint.daemon.metrics import Metrics
 from firstprint.daemon.mqtt.address import BrokerAddress
+from firstprint.daemon.problems import Problems
 from firstprint.daemon.service import Daemon, Settings, read_histories
 from firstprint.daemon.web.server import application
 from firstprint.messages.topics import Topics
@@ -193,7 +195,9 @@ async def unstarted_daemon():
     validator, histories = read_histories(config)
     settings = Settings(mqtt=None, redis=None, http=("127.0.0.1", 0), data_dir=Path(), mqtt_port=0)
     broker, store = BrokerAddress.parse("mqtt://127.0.0.1"), Store("redis://127.0.0.1")
-    return Daemon(config, validator, histories, broker, store, settings)
+    metrics = Metrics()
+    problems = Problems(metrics, settings.clock)
+    return Daemon(config, validator, histories, broker, store, settings, metrics, problems)
 
 
 def library():
