@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import msgspec
 import pandas as pd
+from msgspec.structs import replace
 from threadpoolctl import ThreadpoolController
 
 from firstprint.calendars.aggregation import Aggregation
@@ -16,16 +17,18 @@ from firstprint.config import parse_config
 from firstprint.errors import FitError, InputError
 from firstprint.evaluation.exact import check_msfe
 from firstprint.forecasting.transforms import Transform
-from firstprint.handlers.loading import load_history
+from firstprint.handlers.corrections import has_correction
+from firstprint.handlers.loading import load_history, load_history_and_log
 from firstprint.handlers.updates import apply_update
 from firstprint.handlers.validation import Validator
 from firstprint.messages.cautions import extreme_names, model_cautions
 from firstprint.messages.outgoing import forecast_messages, model_message
 from firstprint.messages.types import Forecast, ForecastMessage
 from firstprint.messages.what_if import Given, as_update, parse_given, parse_value, what_if
-from firstprint.model.events import Kind, Release
+from firstprint.model.events import Kind, Release, Update
 from firstprint.model.history import in_release_order
 from firstprint.model.model import Model as ModelState
+from firstprint.model.news import Explanation, explain_correction
 from firstprint.model.spec import Estimator, IntervalMethod, View
 from firstprint.sources.frames import (
     Frames,
@@ -131,9 +134,12 @@ def fit(
         history += frame_releases(frame, spec, "consensus")
     state, validator = ModelState(spec), Validator([spec])
     validator.note(history)
+    updates = in_release_order(history)
     with _BLAS.limit(limits=1):
-        load_history(state, in_release_order(history), with_record=False)
-    return Model(state, validator)
+        load_history(state, updates, with_record=False)
+    model = Model(state, validator)
+    model._history = updates
+    return model
 
 
 class Model:
@@ -147,6 +153,8 @@ class Model:
         self._state, self._validator = state, validator
         self._estimates = state.forecasts.edge.forecaster.tiers
         self._has_ranges = False
+        self._history: list[Update] = []
+        self._log: list[Update] = []  # what has been released since
         self._messages = messages or forecast_messages(state, datetime.now(UTC))
 
     def __repr__(self) -> str:
@@ -172,10 +180,11 @@ class Model:
     ) -> "Model":
         """The model after a release or revision, in published units.
 
-        The value may also be text as in ``what_if``, such as ``"0.3%"``.
+        The value may also be text as in ``what_if``, such as ``"0.3%"``. With ``kind="correct"``
+        it takes the place of the period's newest release; without a value, that is undone.
         """
-        if kind not in ("actual", "consensus", "cancel", "retract"):
-            raise InputError("kind must be actual, consensus, cancel or retract")
+        if kind not in ("actual", "consensus", "cancel", "retract", "correct"):
+            raise InputError("kind must be actual, consensus, cancel, retract or correct")
         self._require_no_ranges()
         # The validator names an unknown series.
         column = self._state.data.columns.get(series, 0)
@@ -200,9 +209,31 @@ class Model:
         validator.check(releases, now)
         validator.note(releases)
         with _BLAS.limit(limits=1):
+            state, explanation = self._after(as_update(releases))
+            messages = forecast_messages(state, now, explanation)
+        return self._successor(state, validator, messages, releases)
+
+    def _after(self, update: Update) -> tuple[ModelState, Explanation | None]:
+        if not has_correction(update):
             state = self._state.copy()
-            explanation = apply_update(state, as_update(releases))
-            return Model(state, validator, forecast_messages(state, now, explanation))
+            return state, apply_update(state, update)
+        # Each call is a message of its own, and never a redelivery.
+        log = [replace(each, id=str(number)) for number, each in enumerate([*self._log, update])]
+        state = ModelState(self._state.spec)
+        load_history_and_log(state, self._history, log, with_record=False)
+        before, after = self._state.forecasts, state.forecasts
+        return state, explain_correction(before, after) if before and after else None
+
+    def _successor(
+        self,
+        state: ModelState,
+        validator: Validator,
+        messages: list[ForecastMessage],
+        releases: list[Release],
+    ) -> "Model":
+        model = Model(state, validator, messages)
+        model._history, model._log = self._history, [*self._log, as_update(releases)]
+        return model
 
     def what_if(self, *given: str) -> "Model":
         """The model if these came out together, each written ``SERIES:PERIOD=VALUE``.
@@ -218,7 +249,7 @@ class Model:
         with _BLAS.limit(limits=1):
             outcome = what_if(self._state, given, validator, datetime.now(UTC))
         validator.note(outcome.releases)
-        model = Model(outcome.model, validator, outcome.messages)
+        model = self._successor(outcome.model, validator, outcome.messages, outcome.releases)
         model._has_ranges = any(each.is_range for each in given)
         return model
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from firstprint.handlers.corrections import apply_corrections
 from firstprint.handlers.updates import record_update
 from firstprint.model import track_record
 from firstprint.model.data import DataChange
@@ -37,6 +38,17 @@ def load_history(model: Model, updates: Sequence[Update], *, with_record: bool =
         if (change := record_update(model.data, update)).visible:
             model.advance(change, explained=False)
     model.seq = 1
+
+
+def load_history_and_log(
+    model: Model, history: Sequence[Update], log: Sequence[Update], *, with_record: bool = True
+) -> None:
+    """The state that a model would have if it had followed the log, less any slips, as it came."""
+    corrected = apply_corrections(history, log)
+    load_history(model, corrected.history, with_record=with_record)
+    for update in corrected.log:
+        if (change := record_update(model.data, update)).visible:
+            model.advance(change, explained=False)
 
 
 def _score_earlier_periods(model: Model, plan: _Plan) -> None:

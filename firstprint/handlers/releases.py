@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from firstprint.handlers.redeliveries import superseding
 from firstprint.model.events import Outcome, Release, Update
 from firstprint.model.vintages import BLANK, OLDEST, Vintage
-
-_REMEMBERED = 16
 
 
 class Decision(NamedTuple):
@@ -28,18 +27,16 @@ def release_or_revise(current: Vintage | None, release: Release, update: Update)
         # A later date for the same value still outranks what was released in between.
         later = dated and rank > known.rank
         return Decision(replace(known, rank=rank) if later else current, "repeat")
-    if dated and (rank, release.value) in known.superseded:
-        return Decision(current, "repeat")
     if rank < known.rank:
         return Decision(current, "stale")
-    superseded = superseding(known) if dated and rank == known.rank else known.superseded
-    revised = known.value is not None and release.value is not None
-    return Decision(
-        Vintage(value=release.value, rank=rank, superseded=superseded),
-        "revised" if revised else "accepted",
+    vintage = Vintage(
+        value=release.value,
+        rank=rank,
+        superseded=known.superseded,
+        messages=known.messages,
+        is_history=update.received_at is None,
     )
-
-
-def superseding(vintage: Vintage) -> tuple[tuple[float, float | None], ...]:
-    """What the next vintage must remember of this one."""
-    return (*vintage.superseded, (vintage.rank, vintage.value))[-_REMEMBERED:]
+    if dated and rank == known.rank:
+        vintage = replace(vintage, superseded=superseding(known, rank, known.value))
+    revised = known.value is not None and release.value is not None
+    return Decision(vintage, "revised" if revised else "accepted")

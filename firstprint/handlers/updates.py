@@ -1,9 +1,11 @@
 """An update's way into a model: each release goes to the handler of its kind."""
 
+import math
 from collections import defaultdict
 
 from firstprint.errors import InputError
 from firstprint.handlers.consensus import consensus_on, follow_base, set_base
+from firstprint.handlers.redeliveries import is_redelivery, with_message, with_slip
 from firstprint.handlers.releases import Decision, release_or_revise
 from firstprint.handlers.schedule import reschedule
 from firstprint.handlers.validation import check_value
@@ -40,6 +42,8 @@ def record_update(data: ModelData, update: Update) -> DataChange:
         outcome: Outcome
         if place is None:
             outcome = "ignored"
+        elif release.kind == "correct":  # one that changes anything rewrites the updates instead
+            outcome = "repeat"
         elif release.kind == "schedule":
             outcome = reschedule(data.schedules[place.column], place.period, release, update)
             change.rescheduled |= outcome == "accepted"
@@ -57,9 +61,12 @@ def record_update(data: ModelData, update: Update) -> DataChange:
 
 def decide(current: Vintage | None, release: Release, update: Update) -> Decision:
     """The vintage in force after a release, and the release's outcome."""
-    if update.retained and release.released_at is None and current is not None:
+    if update.origin == "slip":
+        return Decision(with_slip(current, release, update), "repeat")
+    if is_redelivery(current, release, update):
         return Decision(current, "repeat")
-    return _HANDLERS[release.kind](current, release, update)
+    vintage, outcome = _HANDLERS[release.kind](current, release, update)
+    return Decision(with_message(vintage, release, update), outcome)
 
 
 def place_of(data: ModelData, release: Release) -> Place | None:
@@ -95,6 +102,7 @@ def _follow_vintages(data: ModelData, replaced: dict[Place, Vintage], change: Da
     # Consensus figures first: they were made before the values that come with them.
     for place in figures:
         set_base(data, place)
+    change.earlier = _values_to_be_revised(data, values)
     for rank, tier in enumerate(data.tiers):
         own = [place for place in values if data.homes[place.column].rank == rank]
         surveyed = {p.period for p in figures if data.homes[p.column - data.size].rank == rank}
@@ -102,12 +110,23 @@ def _follow_vintages(data: ModelData, replaced: dict[Place, Vintage], change: Da
             data.spec.reads_consensus and tier.sample_has(surveyed)
         ):
             change.refit_tiers.add(rank)
+        if rank and own and data.spec.estimator != "robust":  # its slopes use every value
+            change.refit_tiers.add(rank)
         change.refit_tiers |= _slower_samples_with(data, rank, own)
     for place in values:
         if consensus := consensus_on(data, place):
             change.revised |= data.spec.use_consensus
             if follow_base(data, consensus):
                 change.touched.add(consensus)
+
+
+def _values_to_be_revised(data: ModelData, places: list[Place]) -> dict[Place, float]:
+    """The transformed values, as the panels still have them, that these new levels change."""
+    affected = {
+        Place(column, period + lag) for column, period in places for lag in (0, data.span(column))
+    }
+    values = {place: data.value(*place) for place in sorted(affected)}
+    return {place: value for place, value in values.items() if not math.isnan(value)}
 
 
 def _set_values(data: ModelData, tier: Tier, places: list[Place]) -> bool:

@@ -122,7 +122,7 @@ class Validator:
         needs_value = release.kind in ("actual", "consensus")
         if needs_value and release.value is None:
             raise InputError(f"a release of kind {release.kind} needs a finite `value`")
-        if not needs_value and release.value is not None:
+        if not needs_value and release.kind != "correct" and release.value is not None:
             raise InputError(f"a release of kind {release.kind} carries no `value`")
         released_at = release.released_at
         if released_at and released_at.year > now.year + limits.RELEASED_AT_YEARS_AHEAD:

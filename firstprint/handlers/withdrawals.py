@@ -2,7 +2,8 @@
 
 from msgspec.structs import replace
 
-from firstprint.handlers.releases import Decision, rank_of, release_or_revise, superseding
+from firstprint.handlers.redeliveries import superseding
+from firstprint.handlers.releases import Decision, rank_of, release_or_revise
 from firstprint.model.events import Release, Update
 from firstprint.model.vintages import BLANK, Vintage
 
@@ -15,6 +16,8 @@ def cancel(current: Vintage | None, release: Release, update: Update) -> Decisio
         return Decision(current, "ignored")
     if rank_of(release, update) < known.rank:
         return Decision(current, "stale")
+    if release.released_at is not None:  # once undone, it must not come back
+        known = replace(known, superseded=superseding(known, rank_of(release, update), None))
     return Decision(replace(known, cancelled=True), "accepted")
 
 
@@ -27,4 +30,7 @@ def retract(current: Vintage | None, release: Release, update: Update) -> Decisi
         return Decision(current, "ignored")
     if current.value is None and not current.cancelled:
         return Decision(current, "repeat")
-    return Decision(Vintage(superseded=superseding(current)), "accepted")
+    if current.is_history and update.received_at and current.rank > rank_of(release, update):
+        return Decision(current, "stale")  # the history gained this value after the retraction
+    superseded = superseding(current, current.rank, current.value)
+    return Decision(Vintage(superseded=superseded, messages=current.messages), "accepted")

@@ -8,14 +8,15 @@ from firstprint.model.warnings import extreme_releases
 
 
 def extremes_of(model: Model) -> list[Extreme]:
-    """The extreme releases behind a model's forecasts."""
+    """The extreme releases and revisions behind a model's forecasts."""
     if model.forecasts is None:
         return []
     spec = model.spec
-    found = extreme_releases(model.data, model.records, model.forecasts)
+    found = {each.place: each.sigmas for each in model.extreme_revisions}
+    found.update(extreme_releases(model.data, model.records, model.forecasts))
     return [
         Extreme(spec.series[column].name, spec.label(column, period), sigmas)
-        for (column, period), sigmas in found
+        for (column, period), sigmas in sorted(found.items())
     ]
 
 

@@ -105,5 +105,5 @@ def _explain(error: msgspec.ValidationError) -> str:
     if "out of range" in text:
         return "`value` must be a finite number"
     if text.endswith(".kind`"):
-        return "`kind` must be actual, consensus, cancel, retract or schedule"
+        return "`kind` must be actual, consensus, cancel, retract, schedule or correct"
     return f"not a release: {text[:200]}"

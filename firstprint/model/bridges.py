@@ -41,6 +41,12 @@ class Bridge(Struct, frozen=True):
         """For each period that has ``span`` before it."""
         return (features(aggregates, self.span) - self.centre) @ self.slopes
 
+    def estimation_msfe(self, aggregates: Array) -> Array:
+        """Of ``explained``."""
+        centred = features(aggregates, self.span) - self.centre
+        result: Array = np.vecdot(centred @ self.covariance, centred)
+        return result
+
 
 def features(aggregates: Array, span: int) -> Array:
     """From periods by series (by anything more), for each period that has ``span`` before it."""

@@ -19,6 +19,7 @@ class DataChange(Struct, kw_only=True):
     arrivals: list[Place] = []  # values where there were none, sorted
     withdrawn: list[Place] = []
     revised: bool = False  # whether a known value was changed or withdrawn
+    earlier: dict[Place, float] = {}  # the transformed values that it changed
     rescheduled: bool = False
     refit_tiers: set[int] = set()  # those whose estimation sample changed
 

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from firstprint.errors import InputError, quoted
 
-Kind = Literal["actual", "consensus", "cancel", "retract", "schedule"]
+Kind = Literal["actual", "consensus", "cancel", "retract", "schedule", "correct"]
 Outcome = Literal["accepted", "revised", "repeat", "stale", "ignored", "rejected"]
 
 
@@ -35,7 +35,8 @@ class Update(Struct, frozen=True, omit_defaults=True):
     # A broker's retained copy, of unknown age: its undated releases may only fill blanks.
     retained: bool = False
     # "history" is a provider's vintages; "calendar" is the dates at a calendar's URL.
-    origin: Literal["release", "history", "calendar"] = "release"
+    # "slip" is never logged: it reminds a model of a release that was corrected.
+    origin: Literal["release", "history", "calendar", "slip"] = "release"
 
 
 def parse_time(text: str) -> datetime:

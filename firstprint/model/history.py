@@ -1,6 +1,6 @@
 """A history's rows as the updates that they were when they came out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from itertools import groupby
 
@@ -16,3 +16,12 @@ def in_release_order(releases: Iterable[Release]) -> list[Update]:
         return release.released_at or _UNDATED, release.kind != "consensus"
 
     return [Update(list(group)) for _, group in groupby(sorted(releases, key=moment), moment)]
+
+
+def history_and_log(
+    history: Iterable[Release], updates: Sequence[Update]
+) -> tuple[list[Update], list[Update]]:
+    """A provider's vintages are logged, but belong with the history, in their order of release."""
+    fetched = [r for each in updates if each.origin == "history" for r in each.releases]
+    log = [each for each in updates if each.origin != "history"]
+    return in_release_order([*history, *fetched]), log

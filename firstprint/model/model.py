@@ -10,6 +10,7 @@ from firstprint.model.estimation import Estimates, estimate_tier
 from firstprint.model.forecaster import Forecaster
 from firstprint.model.forecasts import Forecasts, make_forecasts
 from firstprint.model.news import Explanation, explain
+from firstprint.model.revisions import ExtremeRevision, follow_revisions
 from firstprint.model.spec import ModelSpec
 from firstprint.model.track_record import TrackRecord
 from firstprint.model.vintages import Place, Vintage
@@ -33,6 +34,7 @@ class Model:
         self.spec, self.size = spec, len(spec.series)
         self.data = ModelData(spec, vintages)
         self.records = [TrackRecord([])] * self.size
+        self.extreme_revisions: list[ExtremeRevision] = []
         self.seq = 0
         self.forecaster: Forecaster | None = None
         self.error: str | None = None
@@ -58,6 +60,7 @@ class Model:
         self.seq += 1
         previous = self.forecasts
         extremes = self._keep_score(change)
+        self.extreme_revisions = follow_revisions(self.extreme_revisions, self.data, change.earlier)
         try:
             if change.refit or self.forecaster is None:
                 self.forecaster = self._refit(change.refit_tiers)
@@ -85,6 +88,7 @@ class Model:
         """An independent model in the same state, to ask "what if"."""
         twin = Model(self.spec, [dict(by_period) for by_period in self.data.vintages])
         twin.seq, twin.error, twin.records = self.seq, self.error, self.records
+        twin.extreme_revisions = self.extreme_revisions
         for own, other in zip(self.data.schedules, twin.data.schedules, strict=True):
             other.amendments = deepcopy(own.amendments)
         if self.forecaster is not None:

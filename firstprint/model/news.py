@@ -87,6 +87,17 @@ def explain(
     return Explanation(arrivals, moves)
 
 
+def explain_correction(previous: Forecasts, current: Forecasts) -> Explanation:
+    """The whole move counts as a revision."""
+    totals = _totals(previous, current)
+    moves = {p: Move(total, revisions=total, weights=[], refit=0.0) for p, total in totals.items()}
+    return Explanation(arrivals=[], moves=moves)
+
+
+def _totals(previous: Forecasts, current: Forecasts) -> dict[Place, float]:
+    return {p: current.mean(p) - previous.mean(p) for p in current.awaited if p in previous.rows}
+
+
 def _refits_alone(previous: Forecasts, current: Forecasts) -> dict[Place, Move]:
-    totals = {p: current.mean(p) - previous.mean(p) for p in current.awaited if p in previous.rows}
+    totals = _totals(previous, current)
     return {p: Move(total, revisions=0.0, weights=[], refit=total) for p, total in totals.items()}

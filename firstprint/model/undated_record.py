@@ -45,27 +45,37 @@ def score_undated(data: ModelData, rank: int, periods: int) -> list[TrackRecord]
         if fit is None or following is None or cut < fit.joint.lags:
             continue
         block = sample.rows(cut - fit.joint.lags, cut + _BLOCK)
-        explained = _explained(spec, fit, block, faster)
+        explained, doubts = _explained(spec, fit, block, faster)
         found = _score(spec, fit, following, block.less(explained), stages, records)
         # Faster releases within a period are early releases, which the ordinary forecast lacks.
         is_early = rank == data.spec.main_tier()
         for column, scores in found.items():
-            restored = _restored(scores, explained[:, column], block.first, is_early=is_early)
+            restored = _restored(
+                scores, explained[:, column], doubts[:, column], block.first, is_early=is_early
+            )
             records[column] = TrackRecord.of(records[column].scores + restored)
     return records
 
 
-def _explained(spec: ModelSpec, fit: Estimates, block: Sample, faster: list[Tier]) -> Array:
-    """What the faster tiers explain of a block's values."""
+def _explained(
+    spec: ModelSpec, fit: Estimates, block: Sample, faster: list[Tier]
+) -> tuple[Array, Array]:
+    """What the faster tiers explain of a block's values, and its estimation MSFE."""
     if not faster:
-        return np.zeros(block.values.shape)
+        return np.zeros(block.values.shape), np.zeros(block.values.shape)
     reach = reach_of(spec)
     periods = range(block.first - reach, block.first + len(block.values))
     aggregates = known_aggregates(faster, spec.frequency, periods)
-    return np.column_stack([b.explained(aggregates[reach - b.span :]) for b in fit.bridges])
+    own = [(bridge, aggregates[reach - bridge.span :]) for bridge in fit.bridges]
+    return (
+        np.column_stack([bridge.explained(part) for bridge, part in own]),
+        np.column_stack([bridge.estimation_msfe(part) for bridge, part in own]),
+    )
 
 
-def _restored(scores: list[Score], explained: Array, first: int, *, is_early: bool) -> list[Score]:
+def _restored(
+    scores: list[Score], explained: Array, doubts: Array, first: int, *, is_early: bool
+) -> list[Score]:
     """Scores of a remainder as scores of the whole value."""
     unknown = float(np.mean(np.nan_to_num(explained) ** 2)) if is_early else 0.0
     return [
@@ -74,7 +84,8 @@ def _restored(scores: list[Score], explained: Array, first: int, *, is_early: bo
             actual=score.actual + (part := explained.item(score.period - first)),
             mean=score.mean + part,
             ordinary_mean=score.ordinary_mean + (0.0 if is_early else part),
-            ordinary_msfe=score.ordinary_msfe + unknown,
+            msfe=score.msfe + (doubt := doubts.item(score.period - first)),
+            ordinary_msfe=score.ordinary_msfe + (unknown if is_early else doubt),
         )
         for score in scores
     ]

@@ -21,10 +21,11 @@ class Vintage(Struct, frozen=True, array_like=True, omit_defaults=True, gc=False
     value: float | None = None
     rank: float = OLDEST  # when the release in force came out, in seconds since 1970
     cancelled: bool = False
-    # The rank and value of releases that were withdrawn, or replaced at an equal rank. Rank alone
-    # would let a second delivery of one of them back in.
+    # The rank and value of releases that were withdrawn, corrected or replaced at an equal rank.
     superseded: tuple[tuple[float, float | None], ...] = ()
     base: float | None = None  # of a consensus: the level before it when it came, scaled
+    messages: tuple[str, ...] = ()  # digests of the last messages that had an id
+    is_history: bool = False  # whether the value is from a history, and not from the log
 
 
 BLANK = Vintage()

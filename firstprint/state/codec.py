@@ -15,13 +15,14 @@ from firstprint.forecasting.var import Var
 from firstprint.model.bridges import Bridge
 from firstprint.model.estimation import Estimates
 from firstprint.model.model import Model
+from firstprint.model.revisions import ExtremeRevision
 from firstprint.model.spec import ModelSpec
 from firstprint.model.track_record import PERIODS, Score, TrackRecord
 from firstprint.model.vintages import Place, Vintage
 from firstprint.state.log import Position
 
 # Raise this when the fields below or the forecasts change. Snapshots are then rebuilt from the log.
-_METHOD = 4
+_METHOD = 5
 _BLOCK = 16  # periods in one field of vintages
 
 _encode = msgspec.json.encode
@@ -35,6 +36,7 @@ class Head(Struct):
     seq: int
     error: str | None
     arrivals: list[Place]
+    extreme_revisions: list[ExtremeRevision] = []
 
 
 class _Estimates(Struct):
@@ -70,6 +72,7 @@ def head_field(model: Model, fingerprint: str, position: Position) -> dict[str, 
         seq=model.seq,
         error=model.error,
         arrivals=model.forecasts.edge.arrivals if model.forecasts else [],
+        extreme_revisions=model.extreme_revisions,
     )
     return {"head": _encode(head)}
 
@@ -163,6 +166,7 @@ def decode(
             head.error,
             list(map(TrackRecord.of, scores)),
         )
+        model.extreme_revisions = head.extreme_revisions
         amended = msgspec.json.decode(fields["amendments"], type=list[Amendments])
         for schedule, amendments in zip(model.data.schedules, amended, strict=True):
             schedule.amendments = amendments

@@ -11,9 +11,11 @@ from firstprint.daemon.mqtt.publisher import Publisher
 from firstprint.daemon.pipeline.latest_messages import LatestMessages
 from firstprint.daemon.pipeline.live_model import LiveModel
 from firstprint.daemon.pipeline.loader import Loader
+from firstprint.handlers.updates import record_update
 from firstprint.messages.topics import Topics
+from firstprint.model.events import Outcome
 from firstprint.model.spec import ModelSpec
-from firstprint.state.log import Log, Position
+from firstprint.state.log import Entry, Log, Position
 from firstprint.state.snapshots import Snapshots
 
 _log = logging.getLogger(__name__)
@@ -65,6 +67,28 @@ class AssignedModels:
         for stale in models:
             self.live[stale.name] = await loader.build(stale.model.spec, stale.fence)
             self.publish(self.live[stale.name])
+
+    async def correct(
+        self, models: Iterable[LiveModel], entry: Entry
+    ) -> dict[LiveModel, dict[int, Outcome]]:
+        """Rebuild the models that an entry's corrections change, and give its releases' outcomes.
+
+        The models that it leaves as they are get only the outcomes of its corrections.
+        """
+        loader, outcomes = self._loader(entry.position), {}
+        for stale in models:
+            corrected = await loader.corrections(stale.model.spec)
+            if not corrected.changes(stale.model.spec, entry.update):
+                outcomes[stale] = corrected.last_outcomes
+                continue
+            await stale.save(self._snapshots)  # what it published meanwhile stays in the history
+            others = record_update(stale.model.copy().data, entry.update).outcomes
+            live = self.live[stale.name] = await loader.build(
+                stale.model.spec, stale.fence, before_correction=stale.model.forecasts
+            )
+            self.publish(live)
+            outcomes[live] = others | corrected.last_outcomes
+        return outcomes
 
     def announce(self) -> None:
         """Publish the models that have been loaded and have had no news since."""

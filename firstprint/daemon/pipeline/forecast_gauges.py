@@ -75,8 +75,8 @@ def register_forecast_gauges(metrics: Metrics, latest: LatestMessages) -> None:
     )
     by_series(
         "surprise_sigmas",
-        "The newest first release less its forecast, in standard errors.",
-        lambda m: m.last_release.sigmas if m.last_release else None,
+        "The newest first release less its forecast, in standard errors; or an extreme revision.",
+        _surprise,
     )
     by_model("model_warnings", "Doubts about the estimates.", lambda m: len(m.warnings))
     by_step("forecast_mean", "Forecast of the step-th awaited period.", lambda f: f.mean)
@@ -89,3 +89,10 @@ def register_forecast_gauges(metrics: Metrics, latest: LatestMessages) -> None:
     by_model("model_fitted", "1 if the model has estimates.", lambda m: m.state == "ready")
     by_model("model_seq", "The model's newest seq.", lambda m: m.seq)
     by_model("model_spectral_radius", "Below 1 the VAR is stable.", lambda m: m.spectral_radius)
+
+
+def _surprise(message: ForecastMessage) -> float | None:
+    sizes = [each.sigmas for each in message.extremes if each.series == message.series]
+    if message.last_release is not None:
+        sizes.append(message.last_release.sigmas)
+    return max(sizes, key=abs, default=None)

@@ -7,15 +7,16 @@ from datetime import datetime
 import msgspec
 
 from firstprint.daemon.pipeline.latest_messages import MessageSet
-from firstprint.handlers.loading import load_history
+from firstprint.handlers.loading import load_history_and_log
 from firstprint.handlers.updates import record_update
 from firstprint.messages.outgoing import forecast_messages, model_message
 from firstprint.model.data import DataChange
 from firstprint.model.estimation import Estimates
 from firstprint.model.events import Release, Update
-from firstprint.model.history import in_release_order
+from firstprint.model.forecasts import Forecasts
+from firstprint.model.history import history_and_log
 from firstprint.model.model import Model
-from firstprint.model.news import Explanation
+from firstprint.model.news import Explanation, explain_correction
 from firstprint.model.spec import ModelSpec
 from firstprint.model.track_record import TrackRecord
 from firstprint.model.vintages import Place
@@ -70,16 +71,17 @@ class LiveModel:
         position: Position,
         seq: int,
         now: datetime,
+        before_correction: Forecasts | None = None,
     ) -> "LiveModel":
-        model = Model(spec)
-        fetched = [r for each in updates if each.origin == "history" for r in each.releases]
-        updates = [each for each in updates if each.origin != "history"]
+        model, explanation = Model(spec), None
         try:
-            load_history(model, [*in_release_order([*history, *fetched]), *updates])
+            load_history_and_log(model, *history_and_log(history, updates))
+            if before_correction and model.forecasts:
+                explanation = explain_correction(before_correction, model.forecasts)
         except Exception as error:
             _mark_failed(model, error)
         model.seq = seq
-        return cls(model, fingerprint, position, _encode_messages(model, now, None))
+        return cls(model, fingerprint, position, _encode_messages(model, now, explanation))
 
     @property
     def unsaved(self) -> bool:

@@ -7,7 +7,10 @@ from datetime import UTC, datetime
 
 from firstprint.daemon.pipeline.latest_messages import LastPublished
 from firstprint.daemon.pipeline.live_model import LiveModel
-from firstprint.model.events import Update
+from firstprint.handlers.corrections import Corrected, apply_corrections
+from firstprint.model.events import Release, Update
+from firstprint.model.forecasts import Forecasts
+from firstprint.model.history import history_and_log
 from firstprint.model.spec import ModelSpec
 from firstprint.state import codec
 from firstprint.state.log import Log, Position
@@ -54,11 +57,22 @@ class Loader:
         live.fence = fence
         return live
 
-    async def build(self, spec: ModelSpec, fence: int, above: int = 0) -> LiveModel:
+    async def corrections(self, spec: ModelSpec) -> Corrected:
+        """What the corrections in the log come to, for one model."""
+        history, updates = await self._inputs(spec, await self._seed(spec))
+        return await asyncio.to_thread(
+            lambda: apply_corrections(*history_and_log(history, updates))
+        )
+
+    async def build(
+        self,
+        spec: ModelSpec,
+        fence: int,
+        above: int = 0,
+        before_correction: Forecasts | None = None,
+    ) -> LiveModel:
         """From the history and the log alone, under a seq above any that the model has had."""
-        if self._updates is None:
-            self._updates = [entry.update async for entry in self._log.scan(self._head.number)]
-        history = await self._log.history(digest := await self._seed(spec))
+        history, updates = await self._inputs(spec, digest := await self._seed(spec))
         if newest := await self._snapshots.published(spec.name):
             above = max(above, newest.seq)
         offset = await self._log.raise_offset(spec.name, self._head.number, above)
@@ -67,10 +81,11 @@ class Loader:
             spec=spec,
             fingerprint=codec.fingerprint(spec, digest, offset),
             history=history,
-            updates=self._updates,
+            updates=updates,
             position=self._head,
             seq=self._head.number + offset,
             now=datetime.now(UTC),
+            before_correction=before_correction,
         )
         live.fence = fence
         await live.save(self._snapshots)
@@ -79,6 +94,12 @@ class Loader:
             extra={"model": spec.name, "history": len(history), "log": self._head.number},
         )
         return live
+
+    async def _inputs(self, spec: ModelSpec, digest: str) -> tuple[list[Release], list[Update]]:
+        """A model's history, and the whole log."""
+        if self._updates is None:
+            self._updates = [entry.update async for entry in self._log.scan(self._head.number)]
+        return await self._log.history(digest), self._updates
 
     async def _seed(self, spec: ModelSpec) -> str:
         if spec.name in self._histories:

@@ -20,6 +20,7 @@ from firstprint.daemon.metrics import Metrics
 from firstprint.daemon.mqtt.publisher import Publisher
 from firstprint.daemon.pipeline.assigned_models import AssignedModels
 from firstprint.daemon.pipeline.live_model import LiveModel
+from firstprint.handlers.corrections import has_correction
 from firstprint.messages.topics import Topics
 from firstprint.messages.types import Receipt, Result
 from firstprint.model.data import DataChange
@@ -196,6 +197,9 @@ class LogFollower:
             await self._models.rebuild(self._concerned(entry), entry.position)
             self._position = entry.position
             return
+        corrected = {}
+        if has_correction(update):
+            corrected = await self._models.correct(self._concerned(entry), entry)
         changes: dict[LiveModel, DataChange] = {}
         slow, turn = [], started
         for live in self._concerned(entry):
@@ -221,6 +225,8 @@ class LogFollower:
             self._models.publish(live)
         self._publisher.push()
         self._position = entry.position
+        for live, outcomes in corrected.items():
+            changes.setdefault(live, DataChange()).outcomes.update(outcomes)
         if changes:
             self._metrics.update_duration.observe(time.perf_counter() - started)
             self._report(update, changes)
