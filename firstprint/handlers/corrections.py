@@ -118,6 +118,8 @@ def _correct(sent: list[_Sent], correction: _Sent, reminders: list[Update]) -> O
         return "revised" if changed else "stale"
     if (found := _in_force(sent)).value != wanted.value:
         # Nothing was sent before, or the slip's place is outranked by other releases.
+        for slip in slips:
+            slip.release = None
         correction.release = replace(
             wanted, kind="actual", released_at=_latest_time(sent, correction, found)
         )
