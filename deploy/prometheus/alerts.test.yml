@@ -120,6 +120,46 @@ tests:
         alertname: FirstprintReleasesRejected
         exp_alerts: []
 
+  - name: FirstprintFutureRelease fires
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="future_release"}', values: 0 1x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintFutureRelease
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "A value is dated in the future, so its revisions will be stale."}
+  - name: FirstprintFutureRelease is quiet
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="future_release"}', values: 1x10 0x50}
+      - {series: 'firstprint_problem{kind="stale_release"}', values: 1x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintFutureRelease
+        exp_alerts: []
+
+  - name: FirstprintStaleRelease fires
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="stale_release"}', values: 0 1x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintStaleRelease
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "A release was not applied, because the value in force is dated in the future."}
+  - name: FirstprintStaleRelease is quiet
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="stale_release"}', values: 1x10 0x50}
+      - {series: 'firstprint_problem{kind="future_release"}', values: 1x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintStaleRelease
+        exp_alerts: []
+
   - name: FirstprintSourceFailing fires
     interval: 1m
     input_series:

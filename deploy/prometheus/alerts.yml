@@ -42,6 +42,19 @@ groups:
         annotations:
           summary: "Releases were rejected in the last 10 minutes."
 
+      - alert: FirstprintFutureRelease
+        expr: max(firstprint_problem{kind="future_release"}) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "A value is dated in the future, so its revisions will be stale."
+
+      - alert: FirstprintStaleRelease
+        expr: max(firstprint_problem{kind="stale_release"}) > 0
+        labels: {severity: page}
+        annotations:
+          summary: "A release was not applied, because the value in force is dated in the future."
+
       - alert: FirstprintSourceFailing
         expr: max by (source, series) (firstprint_source_up) == 0
         for: 10m

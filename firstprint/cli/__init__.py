@@ -17,6 +17,8 @@ COMMANDS = {
     "run": "Run the daemon.",
     "publish": "Send a release and report whether it was accepted.",
     "watch": "Follow forecasts in the terminal.",
+    "status": "Show a running service at a glance.",
+    "show": "Show a series' stored values, and where they came from.",
     "forecast": "Forecast from the history files, without servers.",
     "backtest": "Replay history in release order and score the forecasts.",
     "calendar": "List scheduled releases.",

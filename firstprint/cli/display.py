@@ -27,6 +27,11 @@ def plain(text: str) -> str:
     return "".join(each if each.isprintable() else "?" for each in text)
 
 
+def exact(value: float | None) -> str:
+    """A stored value with all its digits, as it would be typed."""
+    return "" if value is None else repr(value).removesuffix(".0")
+
+
 def table(title: str, labels: Sequence[str], figures: Sequence[str]) -> Table:
     """Columns of text, then columns of figures. A narrow terminal folds cells and cuts none."""
     grid = Table(

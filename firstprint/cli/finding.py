@@ -8,7 +8,7 @@ import json
 import urllib.error
 import urllib.parse
 import urllib.request
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from http.client import HTTPException
 from pathlib import Path
 from typing import Any, TypeVar
@@ -94,14 +94,15 @@ def _explain(refusal: urllib.error.HTTPError, url: str) -> InputError | ServiceE
     return InputError(reason) if refusal.code == 400 else ServiceError(reason)
 
 
-def _is_given(name: str) -> bool:
+def is_given(name: str) -> bool:
+    """Whether a parameter of the running command comes from a flag or a variable."""
     source = click.get_current_context().get_parameter_source(name)
     return source not in (None, ParameterSource.DEFAULT)
 
 
 def _found(data_dir: Path, arguments: dict[str, Any]) -> dict[str, Any]:
     """The addresses that were left out. Whoever names the broker may mean another daemon."""
-    names = [name for name in ("mqtt", "http") if name in arguments and not _is_given(name)]
+    names = [name for name in ("mqtt", "http") if name in arguments and not is_given(name)]
     if not names or (daemon := _only_service(data_dir, arguments, names)) is None:
         return {}
     found: dict[str, Any] = {"http": daemon.http} if "http" in names else {}
@@ -116,15 +117,15 @@ def _found(data_dir: Path, arguments: dict[str, Any]) -> dict[str, Any]:
 
 
 def _only_service(
-    data_dir: Path, arguments: dict[str, Any], wanted: list[str]
+    data_dir: Path, arguments: dict[str, Any], wanted: Sequence[str]
 ) -> RunningDaemon | None:
     """Any of several daemons will do, as long as they share their models."""
     daemons = running_daemons(data_dir)
-    if not daemons and _is_given("data_dir"):
+    if not daemons and is_given("data_dir"):
         raise ServiceError(f"no daemon is running with the data directory {data_dir}")
-    if _is_given("topics"):
+    if is_given("topics"):
         daemons = [each for each in daemons if each.prefix == arguments["topics"].prefix]
-    if _is_given("http"):
+    if is_given("http"):
         daemons = [each for each in daemons if each.http == _as_url(arguments["http"])]
     if len({(each.mqtt, each.prefix) for each in daemons}) > 1:
         choices = "; ".join(f"{each.prefix} at {each.mqtt} and {each.http}" for each in daemons)

@@ -2,14 +2,15 @@
 
 import asyncio
 import math
-from collections import Counter
 from pathlib import Path
 from typing import Any, get_args
 
 import click
+from rich.text import Text
 
 from firstprint.calendars.periods import FrequencyName
-from firstprint.cli.finding import daemon_options
+from firstprint.cli import display, moves, outcomes
+from firstprint.cli.finding import daemon_options, is_given
 from firstprint.cli.options import file_options, json_option, print_json
 from firstprint.daemon.mqtt.client import connect_client, send
 from firstprint.errors import InputError, quoted, suggestion
@@ -19,11 +20,8 @@ from firstprint.messages.types import Result
 from firstprint.model.events import Kind, parse_time
 from firstprint.model.history import in_release_order
 
+_CORRECTION_SECONDS = 120  # it rebuilds the models before it is answered
 _BATCH = 20_000  # releases, which stay within the limit on a batch's bytes
-_NOT_APPLIED = {
-    "stale": "a value with a later released_at is already known",
-    "ignored": "there was nothing to cancel or retract",
-}
 
 
 # Unknown options pass as arguments, so that a value can be negative.
@@ -57,7 +55,7 @@ _NOT_APPLIED = {
     default=10,
     show_default=True,
     metavar="SECONDS",
-    help="How long to wait for the daemon's answer.",
+    help=f"How long to wait for the daemon's answer; for a correction, {_CORRECTION_SECONDS}.",
 )
 @json_option
 def command(
@@ -79,18 +77,26 @@ def command(
     """Send a release and report whether it was accepted.
 
     VALUE is as published, before any transform. Leave it out with --kind cancel, retract or
-    schedule. With --file, SERIES picks one series of the file.
+    schedule. With --kind correct, VALUE takes the place of the period's newest release, which
+    was a slip; without one, that release is undone. With --file, SERIES picks one series of the
+    file.
     """
     if file is not None:
         if any((period, value, released_at, due_at, with_period, kind != "actual")):
             raise InputError("with --file, periods, values, times and kinds come from the file")
         batches = _batches(file, options, frequency, series)
         results = asyncio.run(_deliver(mqtt, topics, batches, timeout))
-        counts = Counter(result.outcome for result in results)
-        summary = ", ".join(f"{count} {outcome}" for outcome, count in counts.items())
-        return print_json(results) if as_json else click.echo(f"{len(results)} releases: {summary}")
+        if as_json:
+            print_json(results)
+        else:
+            click.echo(outcomes.summary(results))
+        sent = [release for batch in batches for release in batch]
+        outcomes.warn(outcomes.file_warnings(sent, results))
+        return outcomes.require_none_stale(sent, results)
     if series is None or period is None:
         raise InputError("give SERIES PERIOD VALUE, like: adp 2026-11 42; or --file")
+    if kind == "correct" and not is_given("timeout"):
+        timeout = _CORRECTION_SECONDS
     when, due = (text and parse_time(text).isoformat() for text in (released_at, due_at))
     release = ReleaseMessage(
         period=period,
@@ -102,13 +108,29 @@ def command(
         due_at=due,
         with_period=with_period,
     )
-    (result,) = results = asyncio.run(_deliver(mqtt, topics, [[release]], timeout))
     if as_json:
-        print_json(results)
-    if result.outcome in _NOT_APPLIED:
-        raise InputError(f"{result.outcome}: {_NOT_APPLIED[result.outcome]}")
-    if not as_json:
-        click.echo(f"{result.series} {result.period}: {result.outcome}")
+        (result,) = asyncio.run(_deliver(mqtt, topics, [[release]], timeout))
+        print_json([result])
+        outcomes.require_applied(release, result)
+    else:
+        result, moved = asyncio.run(_deliver_and_follow(mqtt, topics, release, timeout))
+        outcomes.require_applied(release, result)
+        click.echo(display.plain(outcomes.headline(release, result)))
+        for line in moved:
+            display.console().print(line)
+    outcomes.warn(outcomes.warnings(release, result))
+
+
+async def _deliver_and_follow(
+    url: str, topics: Topics, release: ReleaseMessage, timeout: float
+) -> tuple[Result, list[Text]]:
+    """With a line for each forecast that it moved."""
+    async with connect_client(url) as connection, moves.following(url, topics) as forecasts:
+        await connection.subscribe(topics.receipts)
+        (result,) = await send(connection, topics, [release], timeout)
+        if result.received_at is None or result.outcome not in ("accepted", "revised"):
+            return result, []
+        return result, await forecasts.lines(result.received_at)
 
 
 async def _deliver(

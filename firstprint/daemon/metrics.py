@@ -1,11 +1,13 @@
 """Prometheus metrics. Gauges are read at scrape time, so they cost an update nothing."""
 
 from collections.abc import Callable, Iterable, Iterator
+from datetime import UTC, datetime
 from typing import NamedTuple, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily, Metric
 
+from firstprint.messages.status import SourceStatus
 from firstprint.model.events import Outcome
 
 
@@ -83,6 +85,17 @@ class SourceHealth:
         """Another daemon polls now."""
         self._up.clear()
         self._success.clear()
+
+    def states(self) -> list[SourceStatus]:
+        def by_labels(gauge: Gauge) -> dict[tuple[str, str], float]:
+            samples = (sample for family in gauge.collect() for sample in family.samples)
+            return {(each.labels["source"], each.labels["series"]): each.value for each in samples}
+
+        successes = {k: datetime.fromtimestamp(t, UTC) for k, t in by_labels(self._success).items()}
+        return [
+            SourceStatus(*key, up=bool(up), last_success=successes.get(key))
+            for key, up in by_labels(self._up).items()
+        ]
 
     def succeed(self, source: str, series: str) -> None:
         self._up.labels(source, series).set(1)

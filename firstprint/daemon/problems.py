@@ -7,10 +7,9 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import Literal, NamedTuple, get_args
 
-import msgspec
-
 from firstprint.daemon.logs import scrub
 from firstprint.daemon.metrics import Metrics, Sample
+from firstprint.messages.status import Problem
 
 _log = logging.getLogger(__name__)
 
@@ -20,13 +19,6 @@ ProblemKind = Literal[
     "stale_release",  # not applied, because the value in force has a later date
 ]
 MOST_OF_A_KIND = 50  # beyond which the oldest are dropped, since senders choose some subjects
-
-
-class Problem(msgspec.Struct, frozen=True):
-    kind: str
-    subject: str
-    message: str
-    since: datetime
 
 
 class _Standing(NamedTuple):

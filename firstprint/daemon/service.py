@@ -27,7 +27,9 @@ from firstprint.daemon.web import server
 from firstprint.daemon.web.api import Api
 from firstprint.daemon.web.model_copies import ModelCopies
 from firstprint.daemon.web.page import Page
+from firstprint.daemon.web.series import SeriesApi
 from firstprint.daemon.web.server import HttpAddress
+from firstprint.daemon.web.status import StatusApi
 from firstprint.daemon.workers import Resources, Workers
 from firstprint.errors import InputError
 from firstprint.handlers.validation import Validator
@@ -184,6 +186,15 @@ class Daemon:
                 copies=copies,
                 clock=clock,
             ).routes(),
+            *StatusApi(
+                config=config,
+                servers={"broker": str(broker), "redis": store.address},
+                daemons=lambda: self._workers.reports.of_all(),
+                latest=latest,
+                snapshots=snapshots,
+                clock=clock,
+            ).routes(),
+            *SeriesApi(config=config, log=log, copies=copies).routes(),
             *Page(
                 config=config, copies=copies, notes=notes, waiting_for=self.waiting_for, clock=clock
             ).routes(),

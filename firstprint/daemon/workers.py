@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from firstprint import __version__
 from firstprint.config import Config
 from firstprint.daemon.cluster.membership import Membership
+from firstprint.daemon.cluster.reports import Reports
 from firstprint.daemon.connection_state import ConnectionState
 from firstprint.daemon.feeds.calendar_poller import CalendarPoller
 from firstprint.daemon.feeds.due_timers import DueTimers
@@ -21,11 +23,13 @@ from firstprint.daemon.mqtt.fencing import fence_the_expelled
 from firstprint.daemon.mqtt.publisher import Publisher
 from firstprint.daemon.mqtt.status_topic import StatusTopic
 from firstprint.daemon.pipeline.assigned_models import AssignedModels
+from firstprint.daemon.pipeline.future_dates import FutureDates
 from firstprint.daemon.pipeline.intake import Intake
 from firstprint.daemon.pipeline.latest_messages import LatestMessages
 from firstprint.daemon.pipeline.log_follower import LogFollower
 from firstprint.daemon.problems import Problems
 from firstprint.handlers.validation import Validator
+from firstprint.messages.status import DaemonStatus
 from firstprint.messages.topics import Topics
 from firstprint.sources import web
 from firstprint.state import codec
@@ -96,6 +100,8 @@ class Workers:
             latest=resources.latest,
             due_timers=self.due_timers,
         )
+        self.reports = Reports(resources.notes, membership, self._own_report)
+        self._future_dates = FutureDates(models.live, resources.problems, resources.clock)
         self.follower = LogFollower(
             models=models,
             membership=membership,
@@ -104,6 +110,8 @@ class Workers:
             publisher=publisher,
             topics=topics,
             metrics=resources.metrics,
+            problems=resources.problems,
+            on_applied=self._future_dates.note,
         )
         self._intake: Intake | None = None
         self._has_served = False
@@ -138,6 +146,8 @@ class Workers:
             "watch": self.follower.watch(),
             "timers": self.due_timers.run(),
             "intake": self._consume_while_leased(),
+            "reports": self.reports.run(),
+            "future dates": self._future_dates.run(),
             "announce": self._announce(),
             "stop": stop.wait(),
         }
@@ -149,6 +159,19 @@ class Workers:
             await self._drain()
         finally:
             await self._end(*self._tasks)
+
+    def _own_report(self) -> DaemonStatus:
+        working = self.membership.working
+        return DaemonStatus(
+            id=self.membership.id,
+            version=__version__,
+            waiting_for=self.waiting_for(),
+            intake=INTAKE in working,
+            models=sorted(working - {INTAKE}),
+            releases=self.due_timers.next_releases(),
+            sources=self._resources.health.states(),
+            problems=self._resources.problems.current(),
+        )
 
     async def _end(self, *names: str) -> None:
         tasks = [self._tasks[name] for name in names]

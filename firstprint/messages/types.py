@@ -204,12 +204,17 @@ class Rejection(Struct):
     at: datetime
 
 
-class Result(Struct):
-    """What became of one release."""
+class Result(Struct, omit_defaults=True):
+    """What became of one release. ``value`` and ``released_at`` are those now in force."""
 
     series: str
     period: str
     outcome: Outcome
+    value: float | None = None
+    released_at: datetime | None = None
+    replaced: float | None = None  # the value that was in force before, if it was another
+    received_at: datetime | None = None  # the ``issued_at`` of the forecasts that it moved
+    extreme_sigmas: float | None = None  # if the value in force is extreme
 
 
 class Receipt(Struct):

@@ -75,6 +75,7 @@ class Entry(NamedTuple):
     position: Position
     previous: str  # the token of the entry before
     update: Update
+    delivery: str = ""  # the broker's packet and its digest, or the name of a provider
 
 
 def new_token() -> str:
@@ -133,7 +134,7 @@ class Log:
         if (reply := await self._append(keys, arguments)) is None:
             raise FencedError
         number, previous = reply
-        return Entry(Position(number, token), previous.decode(), update)
+        return Entry(Position(number, token), previous.decode(), update, delivery)
 
     async def read(self, after: int) -> list[Entry]:
         """The next page of entries."""
@@ -195,4 +196,9 @@ class Log:
 
 def _entry(identifier: bytes, fields: dict[bytes, bytes]) -> Entry:
     position = Position(int(identifier.partition(b"-")[0]), fields[b"token"].decode())
-    return Entry(position, fields[b"previous"].decode(), _UPDATE.decode(fields[b"update"]))
+    return Entry(
+        position=position,
+        previous=fields[b"previous"].decode(),
+        update=_UPDATE.decode(fields[b"update"]),
+        delivery=fields.get(b"delivery", b"").decode(),
+    )

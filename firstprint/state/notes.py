@@ -8,7 +8,7 @@ import msgspec
 from firstprint.state.connection import Script, Store
 
 _T = TypeVar("_T")
-Book = Literal["sources", "calendar"]
+Book = Literal["sources", "calendar", "daemons"]
 
 _TALLY = """
 local count = redis.call('INCR', KEYS[1])
@@ -38,6 +38,11 @@ class Notes:
     async def write(self, book: Book, values: Mapping[str, object]) -> None:
         if encoded := {name: msgspec.json.encode(value) for name, value in values.items()}:
             await self._redis.hset(f"{self._tag}:{book}", mapping=encoded)
+
+    async def keep_only(self, book: Book, names: list[str]) -> None:
+        key = f"{self._tag}:{book}"
+        if others := [name for name in await self._redis.hkeys(key) if name.decode() not in names]:
+            await self._redis.hdel(key, *others)
 
     async def tally(self, name: str) -> int:
         """Add one to a count that is forgotten after two days."""

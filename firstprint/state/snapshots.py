@@ -89,6 +89,10 @@ class Snapshots:
         found: bytes | None = await self._redis.hget(self.keys(model)[0], "revision")
         return found
 
+    async def model_message(self, model: str) -> bytes | None:
+        found: bytes | None = await self._redis.hget(self.keys(model)[0], "model")
+        return found
+
     async def commit(
         self,
         model: str,

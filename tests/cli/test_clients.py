@@ -37,8 +37,9 @@ def test_publish_reports_each_outcome_and_watch_shows_the_move(embedded_servers,
             ]:
                 result = publish(url, *arguments)
                 assert (result.exit_code, text in result.output) == (code, True), result.output
-            revised = json.loads(publish(url, "a", period, "3", "--json").output)
-            assert revised == [{"series": "a", "period": period, "outcome": "revised"}]
+            (revised,) = json.loads(publish(url, "a", period, "3", "--json").stdout)
+            expected = {"series": "a", "period": period, "outcome": "revised", "replaced": -2.5}
+            assert {name: revised[name] for name in expected} == expected
             wait_until(lambda: "revisions" in shown.read_text())
             watcher.send_signal(signal.SIGINT)
             assert watcher.wait(20) == 0

@@ -16,7 +16,7 @@ from firstprint.daemon.metrics import Sample
 from firstprint.daemon.mqtt.publisher import Publisher
 from firstprint.messages.calendar import calendar_message
 from firstprint.messages.topics import Topics
-from firstprint.messages.types import CalendarMessage
+from firstprint.messages.types import CalendarMessage, Scheduled
 from firstprint.model.data import ModelData
 from firstprint.model.spec import ModelSpec
 from firstprint.state.connection import FAILURES
@@ -83,6 +83,9 @@ class DueTimers:
                     self._unsaved.clear()
         finally:
             self._timers.shutdown(wait=False)
+
+    def next_releases(self) -> list[Scheduled]:
+        return [Scheduled(m.series, m.period, m.due_at, m.status) for m in self._messages.values()]
 
     def overdue(self) -> Iterator[Sample]:
         for name, each in self._messages.items():

@@ -44,10 +44,12 @@ async def send(
                         raise InputError(f"rejected: {receipt.reason}")
                     results += receipt.results
             return results
+    advice = "sending it again is safe"
+    if any(each.kind == "correct" and each.value is None for each in releases):
+        advice = "look with `firstprint show` first, as sending it again would undo another release"
     raise ServiceError(
         f"the broker took the message, but no daemon answered within {timeout:g} s. A daemon that "
-        f"has run before with the prefix {topics.prefix!r} applies it when it is back; sending it "
-        "again is safe"
+        f"has run before with the prefix {topics.prefix!r} applies it when it is back; {advice}"
     )
 
 

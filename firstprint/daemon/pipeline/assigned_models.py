@@ -84,7 +84,10 @@ class AssignedModels:
             await stale.save(self._snapshots)  # what it published meanwhile stays in the history
             others = record_update(stale.model.copy().data, entry.update).outcomes
             live = self.live[stale.name] = await loader.build(
-                stale.model.spec, stale.fence, before_correction=stale.model.forecasts
+                stale.model.spec,
+                stale.fence,
+                before_correction=stale.model.forecasts,
+                issued_at=entry.update.received_at,
             )
             self.publish(live)
             outcomes[live] = others | corrected.last_outcomes

@@ -70,6 +70,7 @@ class Loader:
         fence: int,
         above: int = 0,
         before_correction: Forecasts | None = None,
+        issued_at: datetime | None = None,
     ) -> LiveModel:
         """From the history and the log alone, under a seq above any that the model has had."""
         history, updates = await self._inputs(spec, digest := await self._seed(spec))
@@ -84,7 +85,7 @@ class Loader:
             updates=updates,
             position=self._head,
             seq=self._head.number + offset,
-            now=datetime.now(UTC),
+            now=issued_at or datetime.now(UTC),
             before_correction=before_correction,
         )
         live.fence = fence

@@ -9,7 +9,7 @@ import asyncio
 import logging
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 import msgspec
@@ -18,13 +18,16 @@ from firstprint.daemon.cluster.membership import Membership
 from firstprint.daemon.connection_state import ConnectionState
 from firstprint.daemon.metrics import Metrics
 from firstprint.daemon.mqtt.publisher import Publisher
+from firstprint.daemon.pipeline import receipts
 from firstprint.daemon.pipeline.assigned_models import AssignedModels
 from firstprint.daemon.pipeline.live_model import LiveModel
+from firstprint.daemon.problems import Problems
 from firstprint.handlers.corrections import has_correction
 from firstprint.messages.topics import Topics
 from firstprint.messages.types import Receipt, Result
 from firstprint.model.data import DataChange
 from firstprint.model.events import Update
+from firstprint.model.vintages import Vintage
 from firstprint.state.connection import FAILURES
 from firstprint.state.leases import INTAKE
 from firstprint.state.log import Entry, Log, Position
@@ -52,7 +55,10 @@ class LogFollower:
         publisher: Publisher,
         topics: Topics,
         metrics: Metrics,
+        problems: Problems,
+        on_applied: Callable[[Update], None],
     ) -> None:
+        self._problems, self._on_applied = problems, on_applied
         self._models, self._membership, self._log, self._redis_state = (
             models,
             membership,
@@ -192,6 +198,7 @@ class LogFollower:
         issued_at = update.received_at
         assert issued_at is not None
         self._unsaved_since = self._unsaved_since or time.monotonic()
+        before = self._vintages_before(update)
         if update.origin == "history":
             # Vintages belong before the rest of the log, so that they can be replayed in order.
             await self._models.rebuild(self._concerned(entry), entry.position)
@@ -229,7 +236,8 @@ class LogFollower:
             changes.setdefault(live, DataChange()).outcomes.update(outcomes)
         if changes:
             self._metrics.update_duration.observe(time.perf_counter() - started)
-            self._report(update, changes)
+            self._report(update, changes, before)
+            self._on_applied(update)
         await asyncio.sleep(0)
         await self._publisher.keep_pace()
 
@@ -239,19 +247,38 @@ class LogFollower:
         models = filter(None, map(self._models.live.get, names))
         return [live for live in models if live.position.number < entry.position.number]
 
-    def _report(self, update: Update, changes: Mapping[LiveModel, DataChange]) -> None:
+    def _vintages_before(self, update: Update) -> dict[int, Vintage]:
+        """By position, for a receipt to say what each release replaced."""
+        if update.id is None or len(update.releases) > receipts.DETAILED_RELEASES:
+            return {}
+        return {
+            index: receipts.vintage_for(live.model.data, release)
+            for index, release in enumerate(update.releases)
+            if (users := self._users.get(release.series))
+            and (live := self._models.live.get(users[0]))
+        }
+
+    def _report(
+        self, update: Update, changes: Mapping[LiveModel, DataChange], before: dict[int, Vintage]
+    ) -> None:
         """Count and answer each release once, by its outcome in the first model that uses it."""
-        results, outcomes = [], {live.name: change.outcomes for live, change in changes.items()}
+        results, by_name = [], {live.name: live for live in changes}
         for index, release in enumerate(update.releases):
             users = self._users.get(release.series)
-            if users and users[0] in outcomes:
-                results.append(Result(release.series, release.period, outcomes[users[0]][index]))
-                self._metrics.releases[results[-1].outcome].inc()
+            if users and (live := by_name.get(users[0])):
+                data, outcome = live.model.data, changes[live].outcomes[index]
+                results.append(result := Result(release.series, release.period, outcome))
+                self._metrics.releases[outcome].inc()
+                receipts.follow_staleness(self._problems, update, release, result, data)
+                if index in before:
+                    result.received_at = update.received_at
+                    receipts.add_values(result, before[index], receipts.vintage_for(data, release))
         if update.id is not None and results:
+            receipts.add_extremes(results, (live.model for live in changes))
             receipt = Receipt(update.id, results)
             self._publisher.send(self._topics.receipts, msgspec.json.encode(receipt))
         if _log.isEnabledFor(logging.INFO) and results:
-            first = msgspec.structs.asdict(results[0])
+            first = {name: getattr(results[0], name) for name in ("series", "period", "outcome")}
             _log.info("release", extra={**first, "releases": len(results)})
 
     def _mark_place(self) -> None:

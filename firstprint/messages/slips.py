@@ -1,0 +1,45 @@
+"""What to tell someone whose release may be a slip: the cause, and the command that mends it."""
+
+import shlex
+from datetime import UTC, datetime
+
+from firstprint.model.vintages import OLDEST
+
+SKEW_SECONDS = 60  # by which a sender's clock may be ahead before its dates count as future
+
+
+def correction_command(series: str, period: str, value: str = "VALUE") -> str:
+    """Without a value, it undoes the newest release."""
+    return shlex.join(
+        filter(None, ["firstprint", "publish", series, period, value, "--kind", "correct"])
+    )
+
+
+def date_of(rank: float) -> datetime | None:
+    """None for undated history."""
+    if rank == OLDEST:
+        return None
+    try:
+        return datetime.fromtimestamp(rank, UTC)
+    except (ValueError, OverflowError):  # rounded past the first or the last year
+        return None
+
+
+def timestamp(moment: datetime | None) -> str:
+    return "" if moment is None else f"{moment.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
+def future_advice(series: str, period: str, rank: float) -> str:
+    return (
+        f"{series} {period} is dated {timestamp(date_of(rank))}, which is in the future, so "
+        "revisions will be stale until then. Check the daemon's clock. If the date is a slip, "
+        f"undo the release with `{correction_command(series, period, '')}` and send it again"
+    )
+
+
+def stale_advice(series: str, period: str, in_force_since: datetime | None) -> str:
+    when = f" ({timestamp(in_force_since)})" if in_force_since else ""
+    return (
+        f"a value with a later released_at{when} is already known. If that one is a slip, "
+        f"replace it with `{correction_command(series, period)}`, which no date makes stale"
+    )
