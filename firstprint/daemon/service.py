@@ -26,6 +26,7 @@ from firstprint.daemon.problems import Problems
 from firstprint.daemon.web import server
 from firstprint.daemon.web.api import Api
 from firstprint.daemon.web.model_copies import ModelCopies
+from firstprint.daemon.web.overview import Overview
 from firstprint.daemon.web.page import Page
 from firstprint.daemon.web.series import SeriesApi
 from firstprint.daemon.web.server import HttpAddress
@@ -196,7 +197,12 @@ class Daemon:
             ).routes(),
             *SeriesApi(config=config, log=log, copies=copies).routes(),
             *Page(
-                config=config, copies=copies, notes=notes, waiting_for=self.waiting_for, clock=clock
+                config=config,
+                copies=copies,
+                overview=Overview(config, latest, snapshots, copies),
+                notes=notes,
+                waiting_for=self.waiting_for,
+                clock=clock,
             ).routes(),
         ]
         register_forecast_gauges(self.metrics, latest)

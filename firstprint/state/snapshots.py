@@ -1,6 +1,6 @@
 """Each model's snapshot, and the history of what it published. Both change in one script."""
 
-from collections.abc import AsyncIterator, Mapping, Sequence
+from collections.abc import AsyncGenerator, Mapping, Sequence
 from typing import NamedTuple
 
 import msgspec
@@ -117,10 +117,10 @@ class Snapshots:
         return _published(*rows[0]) if rows else None
 
     async def newest_first(
-        self, model: str, series: str | None, below: int | None = None
-    ) -> AsyncIterator[list[bytes]]:
+        self, model: str, series: str | None, below: int | None = None, page: int = _PAGE
+    ) -> AsyncGenerator[list[bytes], None]:
         """The messages of each seq under ``below``: one series', or all."""
-        end, count = "+" if below is None else f"({below}-0", 10 if series is None else _PAGE
+        end, count = "+" if below is None else f"({below}-0", 10 if series is None else page
         while rows := await self._read(self.keys(model)[1:], [end, count, series or ""]):
             for _, *messages in rows:
                 yield messages

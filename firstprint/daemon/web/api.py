@@ -16,7 +16,7 @@ from firstprint.daemon.web.model_copies import ModelCopies
 from firstprint.errors import InputError, ServiceError, quoted, suggestion
 from firstprint.handlers.validation import Validator
 from firstprint.messages.cautions import extreme_names
-from firstprint.messages.types import ForecastMessage
+from firstprint.messages.types import ForecastMessage, Level
 from firstprint.messages.what_if import parse_given, what_if
 from firstprint.model.events import parse_time
 from firstprint.model.model import Model
@@ -27,6 +27,7 @@ from firstprint.state.snapshots import Published, Snapshots
 
 _MESSAGE = msgspec.json.Decoder(ForecastMessage)
 _WAITING_WHAT_IFS = 8
+_VIEWS = ("percent", "yearly", "annualised")
 _COLUMNS = [
     "model",
     "series",
@@ -52,6 +53,8 @@ _COLUMNS = [
     "extreme",
     "extreme_releases",
     "warnings",
+    *(f"{view}{end}" for view in _VIEWS for end in ("", "_lower_90", "_upper_90")),
+    "odds",
 ]
 
 
@@ -256,9 +259,15 @@ def _as_csv(messages: list[ForecastMessage]) -> str:
                     f.consensus,
                     f.change and f.change.total,
                     *cautions,
+                    *(cell for view in _VIEWS for cell in _view_cells(f.views.get(view))),
+                    msgspec.json.encode(f.odds).decode() if f.odds else None,
                 ]
             )
     return text.getvalue()
+
+
+def _view_cells(view: Level | None) -> list[float | None]:
+    return [view.median, *view.intervals["90"]] if view else [None] * 3
 
 
 def _as_text(cell: str) -> str:

@@ -17,7 +17,8 @@ from aiohttp import web
 from firstprint import limits
 from firstprint.config import Config
 from firstprint.daemon.web.model_copies import ModelCopies
-from firstprint.errors import ServiceError
+from firstprint.daemon.web.overview import Overview
+from firstprint.errors import InputError, ServiceError, quoted, suggestion
 from firstprint.state.connection import FAILURES
 from firstprint.state.notes import Notes
 
@@ -39,12 +40,14 @@ class Page:
         self,
         config: Config,
         copies: ModelCopies,
+        overview: Overview,
         notes: Notes,
         waiting_for: Callable[[], list[str]],
         clock: Callable[[], datetime],
     ) -> None:
         self._config, self._copies, self._notes = config, copies, notes
         self._waiting_for, self._clock = waiting_for, clock
+        self._overview = overview
         self._browsers = 0
         self._rejections, self._rejections_at = b"[]", 0.0
 
@@ -52,6 +55,7 @@ class Page:
         return [
             web.get("/", self._index),
             web.get("/page/events", self._events, allow_head=False),
+            web.get("/page/moves", self._moves),
             *map(_common_file, filter(Path.is_file, _COMMON_STATIC.rglob("*"))),
             web.static("/static", _STATIC),
         ]
@@ -59,12 +63,25 @@ class Page:
     async def _index(self, _: web.Request) -> web.FileResponse:
         return web.FileResponse(_STATIC / "index.html")
 
+    async def _moves(self, request: web.Request) -> web.Response:
+        spec = self._config.select(request.query.get("model"))[0].spec
+        series, period = request.query.get("series", ""), request.query.get("period", "")
+        if series not in spec.names:
+            raise InputError(f"unknown series {quoted(series)}{suggestion(series, spec.names)}")
+        spec.frequency_of(spec.names.index(series)).parse(period)
+        moves = await self._overview.moves(spec, series, period)
+        return web.Response(body=msgspec.json.encode(moves), content_type="application/json")
+
+    async def _content(self, name: str) -> tuple[str, bytes]:
+        """One model's view, or the overview if there is no such model."""
+        if name in self._config.models:
+            return "view", (await self._copies.get(name, _LOOK)).view
+        return "overview", await self._overview.encoded()
+
     async def _events(self, request: web.Request) -> web.StreamResponse:
         if self._browsers >= limits.BROWSERS:
             raise ServiceError(f"{limits.BROWSERS} browsers are already connected")
         name = request.query.get("model", "")
-        if name not in self._config.models:
-            name = next(iter(self._config.models))
         headers = {"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"}
         response = web.StreamResponse(headers=headers)
 
@@ -83,14 +100,15 @@ class Page:
                 await asyncio.sleep(_LOOK)
 
         async def content() -> None:
-            view = rejections = None
+            shown = rejections = None
             while True:
                 with suppress(ServiceError):
-                    if (copy := await self._copies.get(name, _LOOK)).view is not view:
+                    event, data = await self._content(name)
+                    if data != shown:
                         # The clock first: the page works out statuses from it.
                         state = {"now": self._clock(), "waiting_for": self._waiting_for()}
                         await send("pulse", msgspec.json.encode(state))
-                        await send("view", view := copy.view)
+                        await send(event, shown := data)
                 if (latest := await self._recent_rejections()) != rejections:
                     await send("rejections", rejections := latest)
                 await asyncio.sleep(_LOOK)

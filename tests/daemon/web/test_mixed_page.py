@@ -1,12 +1,16 @@
 """A model of three frequencies through the real daemon, and on its page."""
 
+import csv
+import io
 import json
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 from tests.mixed import economy, known_at, releases
-from tests.service import Daemon
+from tests.servers import Probe, wait_until
+from tests.service import Daemon, deliver
 
 LEVELS = {name: 100 * np.exp(values / 100) for name, values in economy().items()}
 CONFIG = """
@@ -46,4 +50,70 @@ def test_each_frequency_has_its_own_periods(page, embedded_servers, tmp_path):
         assert [message["series"] for message in found] == ["gdp"]
         status, text = daemon.get("/api/history?series=gdp&period=2021-01")
         assert (status, "series gdp: period '2021-01' is not quarterly" in text) == (400, True)
+    assert page.faults == []
+
+
+def release(series, period):
+    value = known_at(LEVELS, **{series: period})[series].iloc[-1]
+    return {"series": series, "period": period, "value": value}
+
+
+def number(locator):
+    return float(locator.inner_text().replace("−", "-"))
+
+
+def test_a_nowcast_moves_and_survives_a_restart(page, embedded_servers, tmp_path):
+    def nowcast():
+        return daemon.forecasts()[0]["forecasts"][0]["views"]["annualised"]
+
+    with (
+        Daemon(write_project(tmp_path), embedded_servers) as daemon,
+        Probe(embedded_servers.broker.url) as probe,
+    ):
+        probe.subscribe("firstprint/receipts")
+        page.goto(daemon.url)
+        expect(page.locator("#headlines a.plain")).to_have_text(["gdp", "prices"])
+        first = nowcast()["median"]
+        deliver(probe, release("fuel", "2021-01-16"))
+        second = nowcast()["median"]
+        deliver(probe, release("stocks", "2021-01"))
+        last = nowcast()
+        assert min(abs(second - first), abs(last["median"] - second)) > 0.05
+
+        row = page.locator("#headlines tbody tr").first
+        expect(row).to_contain_text("stocks, ")
+        assert number(row.locator(".figure")) == pytest.approx(last["median"], abs=0.051)
+        move = float(row.locator("b").inner_text()[2:].replace("−", "-"))
+        assert move == pytest.approx(last["median"] - second, abs=0.0051)
+
+        row.get_by_role("link", name="gdp").click()
+        lower, upper = last["intervals"]["90"]
+        expect(page.locator("#moves .headline")).to_contain_text(
+            f"% annualised± {(upper - lower) / 2:.1f} (90% band)"
+        )
+        totals = page.locator("#moves .swatch")
+        for name, size in (("fuel", second - first), ("stocks", last["median"] - second)):
+            shown = number(totals.filter(has_text=name).locator("b"))
+            refit = number(totals.filter(has_text="refit").locator("b"))
+            assert shown + refit * (name == "fuel") == pytest.approx(size, abs=0.011)
+
+        prices = daemon.forecasts()[1]["forecasts"][0]
+        likeliest = max(prices["odds"], key=prices["odds"].get)
+        expect(page.locator(".odds")).to_contain_text(likeliest.replace("-", "−"))
+        text = daemon.get("/api/history.csv?series=prices&period=2021-01&limit=1")[1]
+        (cells,) = csv.DictReader(io.StringIO(text))
+        assert (json.loads(cells["odds"]), cells["annualised"]) == (prices["odds"], "")
+        assert float(cells["yearly_upper_90"]) == prices["views"]["yearly"]["intervals"]["90"][1]
+
+        page.locator("#supposed-release").select_option("prices:2021-01")
+        page.get_by_label("Value, as published").fill("+0.2%..+0.4%")
+        page.keyboard.press("Enter")
+        expect(page.locator("#supposed tbody tr").first).to_contain_text("gdp 2021Q1")
+        page.set_viewport_size({"width": 360, "height": 740})
+        wait_until(lambda: page.evaluate("document.documentElement.scrollWidth") <= 360)
+
+        said = daemon.forecasts()
+        assert daemon.stop() == 0
+        daemon.start()
+        assert daemon.forecasts() == said
     assert page.faults == []

@@ -36,6 +36,10 @@ def test_release_day(page, embedded_servers, tmp_path):
         probe.subscribe("firstprint/receipts")
         page.goto(daemon.url)
         expect(page.locator("#link")).to_have_text("Live")
+        expect(page.locator("#headlines tbody th")).to_have_text(["m", "n"])
+        page.get_by_label("Filter by model or series").fill("ONERROR")
+        expect(page.locator("#count")).to_have_text("1 of 2 models")
+        page.get_by_role("link", name=HOSTILE).click()
         expect(page.locator("#forecasts h2").last).to_contain_text(HOSTILE)
         assert page.locator("#forecasts canvas").count() == 3
 
@@ -60,7 +64,7 @@ def test_release_day(page, embedded_servers, tmp_path):
         page.keyboard.press("Enter")
         deliver(probe, true_release(120, 0))
         expect(page.locator(f"#cell-a-{label(120)}")).to_have_class("released")
-        expect(page.locator("#moves tbody tr").first).to_contain_text(f"a {label(120)}, surprise")
+        expect(page.locator("#steps tbody tr").first).to_contain_text(f"a {label(120)}, surprise")
         expect(cell).to_be_focused()
         mean = daemon.forecasts()[2]["forecasts"][0]["mean"]
         assert float(cell.inner_text().replace("−", "-")) == pytest.approx(mean, abs=0.051)
@@ -76,6 +80,9 @@ def test_release_day(page, embedded_servers, tmp_path):
         expect(page.locator("#link")).to_have_text("Live")
         page.get_by_role("link", name="n", exact=True).click()
         expect(page.locator("#forecasts article")).to_have_count(2)
+        page.get_by_role("link", name="Overview").click()
+        page.get_by_label("Filter by model or series").clear()
+        expect(page.locator("#due-list")).to_contain_text(re.compile("Feb 5, 2010 08:30 overdue"))
     assert page.locator("img").count() == 0
     assert page.faults == []
     assert all(url.startswith(daemon.url) for url in requested)
@@ -134,7 +141,7 @@ def test_an_extreme_release_shows_on_the_page_and_in_the_csv(page, embedded_serv
     config, flag = write_project(tmp_path, model_table("m", "abc")), f"a {label(120)} is extreme"
     with Daemon(config, embedded_servers) as daemon, Probe(embedded_servers.broker.url) as probe:
         probe.subscribe("firstprint/receipts")
-        page.goto(daemon.url)
+        page.goto(f"{daemon.url}/#model=m")
         page.get_by_label("Value, as published").fill("40")
         page.keyboard.press("Enter")
         expect(page.locator("#supposed")).to_contain_text(flag)

@@ -1,5 +1,5 @@
 /* What is due, and the ragged edge. */
-import { byId, duration, el, figure, fill, nameOf, scaleOf, statusOf, table, unitsOf, when } from "./format.js";
+import { byId, day, duration, el, figure, fill, nameOf, quote, scaleOf, some, statusOf, table, unitsOf, when } from "./format.js";
 
 /** Releases that share a time, period and status, in time order. */
 export function reports(view, now) {
@@ -17,17 +17,17 @@ export function reports(view, now) {
 
 const having = (all, ...statuses) => all.filter((report) => statuses.includes(report.status));
 
-export function showCountdown(all, now) {
+export function showCountdown(id, all, now) {
   const next = having(all, "due")[0] ?? having(all, "upcoming")[0] ?? having(all, "overdue")[0];
   if (!next) {
-    fill("next", el("p.soft", "Nothing is scheduled. Give a series a calendar to see what is due."));
+    fill(id, el("p.soft", "Nothing is scheduled. Give a series a calendar to see what is due."));
     return;
   }
   const time = duration(next.at - now);
   const text = { upcoming: `in ${time}`, due: `due now, +${time}`, overdue: `${time} late` }[next.status];
   fill(
-    "next",
-    el("p", el("strong", `Next: ${next.names.join(", ")}`), el("span.soft", ` for ${next.period}`)),
+    id,
+    el("p", el("strong", `Next: ${some(next.names, 3)}`), el("span.soft", ` for ${next.period}`)),
     el(`p.big.${next.status === "upcoming" ? "" : next.status}`, { role: "timer" }, text),
   );
 }
@@ -42,11 +42,14 @@ export function showAgenda(all, now) {
     .filter((report) => shown.has(report))
     .map((report) => [
       when(report.at, now),
-      el("td.wrap", report.names.join(", "), " ", el("span.soft", report.period.replaceAll("-", "\u2011"))),
+      el("td.wrap", some(report.names), " ", el("span.soft", report.period.replaceAll("-", "\u2011"))),
       el(`span.pill.${report.status}`, report.status),
     ]);
   fill("agenda", rows.length ? table([], rows) : null);
 }
+
+/** Days and weeks go without their year, to fit. */
+const heading = (period) => el("th", { scope: "col", title: period }, period.length === 10 ? day(`${period}T12:00`) : period);
 
 export function showEdge(view, now, chosen, choose) {
   const box = byId("grid");
@@ -56,7 +59,8 @@ export function showEdge(view, now, chosen, choose) {
     ...series.cells.map((cell) => {
       const { period } = cell;
       const status = statusOf(series, cell, now);
-      const mean = series.message.forecasts.find((each) => each.period === period)?.mean;
+      const forecast = series.message.forecasts.find((each) => each.period === period);
+      const mean = forecast && quote(series, forecast).median;
       if (status === "cancelled") return el("span.cancelled", "cancelled");
       if (status !== "released" && mean == null) return el("span.missing", status === "missing" ? "missing" : "");
       const text = figure(status === "released" ? cell.value : mean, scaleOf(series));
@@ -73,7 +77,7 @@ export function showEdge(view, now, chosen, choose) {
   ];
   const tables = view.grids
     .filter((grid) => grid.periods.length)
-    .map((grid) => table([grid.frequency, ...grid.periods], view.series.filter((each) => grid.series.includes(each.name)).map(row)));
+    .map((grid) => table([grid.frequency, ...grid.periods.map(heading)], view.series.filter((each) => grid.series.includes(each.name)).map(row)));
   fill("grid", tables.length ? tables : el("p.soft", "No data yet."));
   // On a narrow screen, start at the edge itself.
   const pressed = box.querySelector('[aria-pressed="true"]');

@@ -17,7 +17,7 @@ export function el(name, ...children) {
   return node;
 }
 
-const present = (children) => children.flat().filter((child) => child || child === 0);
+const present = (children) => children.flat(2).filter((child) => child || child === 0);
 
 /** Replace an element's children. Keyboard focus stays on the control with the same id. */
 export function fill(id, ...children) {
@@ -55,7 +55,20 @@ export const band = ([lower, upper], error) => `${figure(lower, error)} to ${fig
 export const percent = (share) => `${Math.round(100 * share)}%`.replace("-", "−");
 export const nameOf = (series) => series.title ?? series.name;
 
+export const linkTo = (place) => `#${new URLSearchParams(place)}`;
+export const some = (names, most = 6) => (names.length > most + 1 ? `${names.slice(0, most).join(", ")} and ${names.length - most} more` : names.join(", "));
+
+/** A forecast's median and bands, in the units that lead for its series. */
+export const quote = (series, forecast) => (series.view ? forecast.views[series.view] : { median: forecast.mean, intervals: forecast.intervals });
+
+/** What ± always means: half the width of the 90% band. */
+export const halfWidth = ({ intervals }) => (intervals["90"][1] - intervals["90"][0]) / 2;
+export const plusMinus = (quoted, error) => `± ${figure(halfWidth(quoted), error)} (90% band)`;
+
+export const VIEWS = { percent: "% change", yearly: "% on the year", annualised: "% annualised" };
+
 export function unitsOf(series) {
+  if (series.view) return VIEWS[series.view];
   if (series.transform === "log_diff") return "% change";
   if (series.transform === "yearly_log_diff") return "% change on the year";
   if (series.transform === "yearly_diff") return ["change on the year", series.units].filter(Boolean).join(", ");
@@ -67,14 +80,22 @@ export function unitsOf(series) {
 /** One scale for all of a series' figures, so that they share their decimals. */
 export function scaleOf(series) {
   const first = series.message.forecasts[0];
+  return series.view && first ? halfWidth(quote(series, first)) / 1.645 : transformedScale(series);
+}
+
+export function transformedScale(series) {
+  const first = series.message.forecasts[0];
   return first ? Math.sqrt(first.ordinary.msfe) : series.message.track_record?.ordinary_rmse;
 }
+
+export const day = (time) => new Date(time).toLocaleDateString(undefined, { month: "short", day: "numeric" });
+export const hour = (time) => new Date(time).toLocaleTimeString(undefined, { hour: "2-digit", minute: "2-digit", hourCycle: "h23" });
 
 export function when(time, now) {
   const moment = new Date(time);
   const year = moment.getFullYear() === new Date(now).getFullYear() ? undefined : "numeric";
-  const day = moment.toLocaleDateString(undefined, { weekday: "short", month: "short", day: "numeric", year });
-  return `${day} ${moment.toLocaleTimeString(undefined, { hour: "2-digit", minute: "2-digit", hourCycle: "h23" })}`;
+  const date = moment.toLocaleDateString(undefined, { weekday: "short", month: "short", day: "numeric", year });
+  return `${date} ${hour(moment)}`;
 }
 
 export function duration(milliseconds) {

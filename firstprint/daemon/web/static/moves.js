@@ -1,73 +1,70 @@
 /* How one forecast moved, release by release. */
-import { el, figure, fill, getJson, nameOf, percent, scaleOf, table, unitsOf, when } from "./format.js";
+import { byId, day, el, figure, fill, getJson, halfWidth, hour, nameOf, percent, plusMinus, scaleOf, table, transformedScale, unitsOf, when } from "./format.js";
+import { nowcastChart } from "./nowcast.js";
 
-let plots = [];
+const ROWS = 5;
 let latest = 0;
+
+function show(...children) {
+  fill("moves-body", ...children);
+  fill("steps-body");
+}
 
 export async function showMoves(view, chosen, now) {
   const request = ++latest;
   if (!chosen) return show(el("p.soft", "Nothing is being forecast."));
   const query = { model: view.state.model, ...chosen };
-  const messages = await getJson("api/history", { ...query, limit: 60 }).catch((error) => error);
+  const moves = await getJson("page/moves", query).catch((error) => error);
   if (request !== latest) return;
-  if (messages instanceof Error) return show(el("p.bad", `The history could not be read: ${messages.message}`));
+  if (moves instanceof Error) return show(el("p.bad", `The history could not be read: ${moves.message}`));
   const series = view.series.find((each) => each.name === chosen.series);
-  const heading = el("h2", `${nameOf(series)} · ${chosen.period} `, el("span.soft.small", unitsOf(series)));
-  const steps = messages
-    .map((message) => ({ at: message.issued_at, ...message.forecasts[0] }))
-    .filter((step, i, all) => !i || step.mean !== all[i - 1].mean || step.msfe !== all[i - 1].msfe);
+  const heading = el("h2", `${nameOf(series)} · ${chosen.period}`);
+  const { steps } = moves;
+  // Daemons' clocks can differ, but no step came after the one that followed it.
+  for (let i = steps.length - 1; i > 0; i--) {
+    if (Date.parse(steps[i - 1].at) > Date.parse(steps[i].at)) steps[i - 1].at = steps[i].at;
+  }
   if (!steps.length) return show(heading, el("p.soft", "No forecast of this value was published."));
 
-  const scale = scaleOf(series);
   const last = steps.at(-1);
+  const scale = scaleOf(series) ?? halfWidth(last);
   const cell = series.cells.find((each) => each.period === chosen.period);
-  const [means, errors] = ["Forecast and 90% band", "Root MSFE"].map((label) => el("div", { role: "img", "aria-label": label }));
-  const rows = steps.slice(-8).reverse().map((step) => [
-    when(step.at, now),
+  const forecast = series.message.forecasts.find((each) => each.period === chosen.period);
+  const actual = cell?.status === "released" && moves.view === series.view ? cell.value : null;
+  const rows = steps.slice(-ROWS).reverse().map((step) => [
+    el("span", { title: when(step.at, now) }, day(step.at), el("small.soft", hour(step.at))),
     el("td.wrap", causes(view, step, scale)),
-    step.change ? figure(step.change.total, scale / 10, true) : "",
-    figure(step.mean, scale / 10),
-    figure(Math.sqrt(step.msfe), scale / 10),
+    step.move == null ? "" : figure(step.move, scale / 10, true),
+    figure(step.median, scale / 10),
+    figure(halfWidth(step), scale / 10),
   ]);
   show(
     heading,
-    el("p", cell?.status === "released" ? verdict(cell, last, scale) : worthWaitingFor(last, now)),
-    el("div.pair", el("div", el("p.soft.small", "Forecast and 90% band"), means), el("div", el("p.soft.small", "Root MSFE"), errors)),
-    el("div.scroll", table(["", el("th.wrap", "cause"), "move", "forecast", "root MSFE"], rows)),
-    el("p.small", el("a", { href: `api/history.csv?${new URLSearchParams(query)}` }, "Download as CSV")),
+    el("p.headline", el("span.big", figure(last.median, scale)), el("span", unitsOf({ ...series, view: moves.view })), el("span.soft", plusMinus(last, scale))),
+    el("p.soft", forecast ? worthWaitingFor(forecast, now) : actual != null && `That was the last forecast before its release. It now stands at ${figure(actual, scale)}.`),
+    nowcastChart({ steps, width: byId("moves-body").clientWidth, scale, dueAt: forecast?.due_at, actual }),
   );
-  const drawn = [...steps, last]; // the last step needs a width too
-  const labels = steps.map((step) => new Date(step.at).toLocaleDateString(undefined, { month: "short", day: "numeric" }));
-  const chart = (values, more) => ({ labels: [...labels, ""], lines: [{ values, colour: "accent", steps: true }], height: 150, ...more });
-  const bands = [[0, 1].map((side) => drawn.map((step) => step.intervals["90"][side]))];
-  const roots = drawn.map((step) => Math.sqrt(step.msfe));
-  plots = [
-    drawChart(means, chart(drawn.map((step) => step.mean), { bands })),
-    drawChart(errors, chart(roots, { range: [0, 1.1 * Math.max(...roots)] })),
-  ];
+  fill(
+    "steps-body",
+    el("div.scroll", table(["", el("th.wrap", "cause"), "move", "forecast", "± (90%)"], rows)),
+    el("p.small", el("a", { href: `api/history.csv?${new URLSearchParams({ ...query, limit: 1000 })}` }, "Download as CSV")),
+  );
 }
 
-function show(...children) {
-  plots.splice(0).forEach((plot) => plot.destroy());
-  fill("moves-body", children);
-}
-
-function causes(view, { change }, scale) {
-  if (!change) return "first forecast";
-  const parts = change.releases.map((news) => {
+function causes(view, step, scale) {
+  if (step.move == null) return "first forecast";
+  const parts = step.releases.map((news) => {
     const source = view.series.find((each) => each.name === news.series);
-    const surprise = figure(news.surprise, source && scaleOf(source), true);
+    const surprise = figure(news.surprise, source && transformedScale(source), true);
     const kind = news.kind === "consensus" ? " consensus" : "";
     return [`${news.series} ${news.period}${kind}, surprise ${surprise}${news.extreme ? " (extreme)" : ""}`, news.impact];
   });
-  parts.push(...["revisions", "refit"].filter((name) => change[name]).map((name) => [name, change[name]]));
+  parts.push(...["revisions", "refit"].filter((name) => step[name]).map((name) => [name, step[name]]));
+  if (!parts.length) return "only the band changed";
   parts.sort((a, b) => Math.abs(b[1]) - Math.abs(a[1]));
-  const lines = parts.slice(0, 3).map(([name, size]) => el("div", name, parts.length > 1 && el("span.soft", ` → ${figure(size, scale / 10, true)}`)));
-  return [...lines, parts.length > 3 && el("div.soft", `and ${parts.length - 3} smaller`)];
-}
-
-function verdict(cell, last, scale) {
-  return `It now stands at ${figure(cell.value, scale)}. The last forecast before its release was ${figure(last.mean, scale)}.`;
+  const rest = parts.length > 3 ? parts.splice(2) : [];
+  if (rest.length) parts.push([`${rest.length} smaller`, rest.reduce((total, [, size]) => total + size, 0)]);
+  return parts.map(([name, size]) => el("div", name, parts.length > 1 && el("span.soft", ` → ${figure(size, scale / 10, true)}`)));
 }
 
 function worthWaitingFor(forecast, now) {

@@ -1,8 +1,9 @@
 /* The release-day page: its connection, its clock, and which model and cell it shows. */
 import { reports, showAgenda, showCountdown, showEdge } from "./calendar.js";
 import { showForecasts, showRecord } from "./forecasts.js";
-import { byId, cautions, el, fill, when } from "./format.js";
+import { byId, cautions, el, fill, linkTo, when } from "./format.js";
 import { showMoves } from "./moves.js";
+import { setOverview, showOverview } from "./overview.js";
 import { showWhatIf } from "./whatif.js";
 
 const SILENCE = 8000; // the daemon speaks every 2 seconds
@@ -17,12 +18,12 @@ let skew = 0;
 let statuses = "";
 
 const now = () => Date.now() + skew;
-const wanted = () => new URLSearchParams(location.hash.slice(1)).get("model") ?? "";
+const wanted = (key) => new URLSearchParams(location.hash.slice(1)).get(key) ?? "";
 
 function connect() {
   stream?.close();
   heardAt = performance.now();
-  stream = new EventSource(`page/events?${new URLSearchParams({ model: wanted() })}`);
+  stream = new EventSource(`page/events?${new URLSearchParams({ model: wanted("model") })}`);
   const on = (name, handle) =>
     stream.addEventListener(name, (event) => {
       heardAt = performance.now();
@@ -30,6 +31,14 @@ function connect() {
     });
   on("pulse", pulse);
   on("rejections", showRejections);
+  on("overview", (entries) => {
+    view = picked = null;
+    document.title = "firstprint";
+    showOnly("overview");
+    showModels(entries.map((entry) => entry.model), "");
+    setOverview(entries);
+    tick();
+  });
   on("view", (data) => {
     if (data.state.model !== view?.state.model) picked = null;
     view = data;
@@ -62,17 +71,23 @@ function setLink(tone, label, trouble) {
   document.body.classList.toggle("stale", Boolean(trouble));
 }
 
-/** The cell that the user picked or, until then, the last awaited one of the oldest open period. */
+/** The cell that the user picked or, until then, the oldest forecast of the linked or headline series. */
 function chosen() {
   if (picked) return picked;
-  const firsts = view.series.filter((s) => s.message.forecasts.length).map((s) => ({ series: s.name, ...s.message.forecasts[0] }));
-  firsts.reverse().sort((a, b) => a.period.localeCompare(b.period) || (b.due_at ?? "").localeCompare(a.due_at ?? ""));
-  return firsts.length ? { series: firsts[0].series, period: firsts[0].period } : null;
+  const series = [wanted("series"), ...view.headlines, ...view.series.map((each) => each.name)]
+    .map((name) => view.series.find((each) => each.name === name))
+    .find((each) => each?.message.forecasts.length);
+  return series ? { series: series.name, period: series.message.forecasts[0].period } : null;
+}
+
+function showOnly(id) {
+  for (const main of document.querySelectorAll("main")) main.hidden = main.id !== id;
 }
 
 function choose(cell) {
   picked = cell;
   showEdge(view, now(), picked, choose);
+  showForecasts(view, picked);
   showMoves(view, picked, now()).then(() => byId("moves").scrollIntoView({ block: "nearest", behavior: "smooth" }));
 }
 
@@ -80,31 +95,31 @@ function show() {
   if (!view) return;
   const { model, error, warnings } = view.state;
   document.title = `${model} · firstprint`;
-  document.querySelector("main").hidden = false;
-  showModels();
+  showOnly("model");
+  showModels(view.models, model);
   const notices = cautions({ extremes: view.series[0].message.extremes, warnings });
   fill("notices", error && el("p.bad", `This model cannot be fitted: ${error}`), notices);
   byId("notices").hidden = !error && !notices.length;
   statuses = "";
   tick();
-  showForecasts(view);
+  showForecasts(view, chosen());
   showRecord(view);
   showWhatIf(view);
   showMoves(view, chosen(), now());
 }
 
-function showModels() {
-  const { models, state } = view;
-  const target = (name) => `#${new URLSearchParams({ model: name })}`;
-  if (models.length <= 8) {
-    const link = (name) => el("a", { id: `model-${name}`, href: target(name), "aria-current": name === state.model ? "page" : null }, name);
-    return fill("models", models.map(link));
-  }
+/** `current` is "" on the overview. */
+function showModels(models, current) {
+  const target = (name) => (name ? linkTo({ model: name }) : "#");
+  const link = (name) => el("a", { id: `model-${name}`, href: target(name), "aria-current": name === current ? "page" : null }, name || "Overview");
+  if (models.length <= 8) return fill("models", ["", ...models].map(link));
   if (!byId("model-list")) {
     const onchange = (event) => (location.hash = target(event.target.value));
-    fill("models", el("select", { id: "model-list", "aria-label": "Model", onchange }, models.map((name) => new Option(name))));
+    const options = [new Option("Choose a model", ""), ...models.map((name) => new Option(name))];
+    fill("models", link(""), el("select", { id: "model-list", "aria-label": "Model", onchange }, options));
   }
-  byId("model-list").value = state.model;
+  byId("model-").ariaCurrent = current ? null : "page";
+  byId("model-list").value = current;
 }
 
 function showRejections(rejections) {
@@ -121,9 +136,9 @@ function tick() {
     lost();
     connect();
   }
-  if (!view) return;
+  if (!view) return showOverview(now());
   const all = reports(view, now());
-  showCountdown(all, now());
+  showCountdown("next", all, now());
   const key = `${all.map((report) => report.status)}.`;
   if (key !== statuses) {
     statuses = key;
@@ -143,7 +158,12 @@ byId("theme").addEventListener("click", () => {
   localStorage.setItem("theme", theme);
   setTheme(theme);
 });
-addEventListener("hashchange", connect);
+byId("filter").addEventListener("input", tick);
+addEventListener("hashchange", () => {
+  picked = null;
+  scrollTo(0, 0);
+  connect();
+});
 redrawOnChange(show);
 setTheme(localStorage.getItem("theme"));
 connect();

@@ -1,5 +1,5 @@
 /* The forecasts that would follow a release. */
-import { band, byId, cautions, el, figure, fill, getJson, scaleOf, table } from "./format.js";
+import { band, byId, cautions, el, figure, fill, getJson, quote, scaleOf, table, unitsOf } from "./format.js";
 
 let current = null;
 let asked = null;
@@ -22,7 +22,8 @@ export function showWhatIf(view) {
   if (moved && asked) kept ? suppose() : clear();
 }
 
-const order = ({ forecast }) => forecast.period + (forecast.due_at ?? "");
+/* Each series' next release first, by when it is due. */
+const order = ({ series, forecast }) => String(series.message.forecasts.indexOf(forecast)).padStart(4, "0") + (forecast.due_at ?? `~${forecast.period}`);
 
 function hint() {
   const [name, period] = byId("supposed-release").value.split(":");
@@ -42,18 +43,25 @@ function clear() {
 
 async function suppose() {
   const view = current;
-  const given = (asked = `${byId("supposed-release").value}=${byId("supposed-value").value.replace("−", "-")}`);
+  const given = (asked = `${byId("supposed-release").value}=${byId("supposed-value").value.replaceAll("−", "-").trim()}`);
   const messages = await getJson("api/what-if", { model: view.state.model, given }).catch((error) => error);
   if (asked !== given || view.state.seq !== current.state.seq) return;
   if (messages instanceof Error) return fill("supposed", el("p.bad.wrap", messages.message));
-  const rows = messages.flatMap((message) => {
-    const scale = scaleOf(view.series.find((each) => each.name === message.series));
-    return message.forecasts.slice(0, 2).map((each) => [
-      `${message.series} ${each.period}`,
-      figure(each.mean, scale),
-      each.change ? figure(each.change.total, scale, true) : "new",
-      band(each.intervals["90"], scale),
-    ]);
+  const leads = (message) => view.headlines.includes(message.series);
+  const rows = messages.toSorted((a, b) => leads(b) - leads(a)).flatMap((message) => {
+    const series = view.series.find((each) => each.name === message.series);
+    const scale = scaleOf(series);
+    const quotable = message.forecasts.filter((each) => quote(series, each));
+    return quotable.slice(0, view.series.length > 8 && !view.headlines.includes(series.name) ? 1 : 2).map((each) => {
+      const before = series.message.forecasts.find((old) => old.period === each.period);
+      const { median, intervals } = quote(series, each);
+      return [
+        el("span", { title: unitsOf(series) }, `${message.series} ${each.period}`),
+        figure(median, scale),
+        before ? figure(median - quote(series, before).median, scale, true) : "new",
+        band(intervals["90"], scale),
+      ];
+    });
   });
   // The model's standing warnings are at the top of the page already.
   const warnings = messages[0].warnings.filter((text) => !view.state.warnings.some((known) => subject(known) === subject(text)));
