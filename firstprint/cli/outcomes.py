@@ -16,15 +16,12 @@ from firstprint.model.events import parse_time
 _MOST_WARNINGS = 10
 
 
-def headline(release: ReleaseMessage, result: Result) -> str:
-    is_correction = release.kind == "correct" and result.outcome != "repeat"
-    line = f"{result.series} {result.period}: {result.outcome}"
+def report(result: Result) -> Iterator[str]:
+    """The outcome has a line to itself, for scripts."""
+    yield f"{result.series} {result.period}: {result.outcome}"
     if result.replaced is not None:
         now = display.exact(result.value) or "no value"
-        return f"{line}, {now} in place of {display.exact(result.replaced)}"
-    if is_correction and release.value is None and result.value is not None:
-        return f"{line}, {display.exact(result.value)} is in force"
-    return line
+        yield f"  {now} in place of {display.exact(result.replaced)}"
 
 
 def summary(results: list[Result]) -> str:
@@ -43,7 +40,7 @@ def warnings(release: ReleaseMessage, result: Result) -> Iterator[str]:
     if release.released_at and result.outcome in ("accepted", "revised", "repeat"):
         rank = parse_time(release.released_at).timestamp()
         if rank > (result.received_at or datetime.now(UTC)).timestamp() + SKEW_SECONDS:
-            yield future_advice(series, period, rank)
+            yield future_advice(series, period, rank, release.kind)
 
 
 def file_warnings(sent: list[ReleaseMessage], results: list[Result]) -> list[str]:
@@ -80,9 +77,7 @@ def require_none_stale(sent: list[ReleaseMessage], results: list[Result]) -> Non
 def _why_stale(release: ReleaseMessage, result: Result) -> str:
     if release.kind == "correct":
         return "the history file has a vintage that is dated after now; mend it there"
-    if release.kind in ("consensus", "schedule"):  # which a correction does not reach
-        return f"a {release.kind} with a later released_at is already known; give a later one"
-    return stale_advice(result.series, result.period, result.released_at)
+    return stale_advice(result.series, result.period, result.released_at, release.kind)
 
 
 def _last_words(

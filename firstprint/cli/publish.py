@@ -115,7 +115,7 @@ def command(
     else:
         result, moved = asyncio.run(_deliver_and_follow(mqtt, topics, release, timeout))
         outcomes.require_applied(release, result)
-        click.echo(display.plain(outcomes.headline(release, result)))
+        click.echo("\n".join(map(display.plain, outcomes.report(result))))
         for line in moved:
             display.console().print(line)
     outcomes.warn(outcomes.warnings(release, result))

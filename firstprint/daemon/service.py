@@ -30,7 +30,7 @@ from firstprint.daemon.web.overview import Overview
 from firstprint.daemon.web.page import Page
 from firstprint.daemon.web.series import SeriesApi
 from firstprint.daemon.web.server import HttpAddress
-from firstprint.daemon.web.status import StatusApi
+from firstprint.daemon.web.status import StatusApi, problems_of
 from firstprint.daemon.workers import Resources, Workers
 from firstprint.errors import InputError
 from firstprint.handlers.validation import Validator
@@ -203,6 +203,7 @@ class Daemon:
                 notes=notes,
                 waiting_for=self.waiting_for,
                 clock=clock,
+                problems=lambda: problems_of(self._workers.reports.of_all()),
             ).routes(),
         ]
         register_forecast_gauges(self.metrics, latest)

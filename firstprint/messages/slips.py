@@ -3,8 +3,10 @@
 import shlex
 from datetime import UTC, datetime
 
+from firstprint.model.events import Kind
 from firstprint.model.vintages import OLDEST
 
+_UNCORRECTABLE = ("consensus", "schedule")  # a correction would act on the value instead
 SKEW_SECONDS = 60  # by which a sender's clock may be ahead before its dates count as future
 
 
@@ -29,7 +31,12 @@ def timestamp(moment: datetime | None) -> str:
     return "" if moment is None else f"{moment.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
-def future_advice(series: str, period: str, rank: float) -> str:
+def future_advice(series: str, period: str, rank: float, kind: Kind) -> str:
+    if kind in _UNCORRECTABLE:
+        return (
+            f"the {kind} of {series} {period} is dated {timestamp(date_of(rank))}, which is in the "
+            "future. Until then, only one with that released_at or a later one can replace it"
+        )
     return (
         f"{series} {period} is dated {timestamp(date_of(rank))}, which is in the future, so "
         "revisions will be stale until then. Check the daemon's clock. If the date is a slip, "
@@ -37,8 +44,10 @@ def future_advice(series: str, period: str, rank: float) -> str:
     )
 
 
-def stale_advice(series: str, period: str, in_force_since: datetime | None) -> str:
+def stale_advice(series: str, period: str, in_force_since: datetime | None, kind: Kind) -> str:
     when = f" ({timestamp(in_force_since)})" if in_force_since else ""
+    if kind in _UNCORRECTABLE:
+        return f"a {kind} with a later released_at{when} is already known; give one no earlier"
     return (
         f"a value with a later released_at{when} is already known. If that one is a slip, "
         f"replace it with `{correction_command(series, period)}`, which no date makes stale"

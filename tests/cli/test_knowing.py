@@ -56,7 +56,7 @@ def test_a_slip_is_told_mended_and_traced(embedded_servers, tmp_path):
 
         advised = re.search(r"firstprint (publish .*)", told)[1].replace("VALUE", "1.259")
         told = run(*shlex.split(advised))
-        assert "revised, 1.259 in place of 1259" in told
+        assert f"a {PERIOD}: revised\n  1.259 in place of 1259\n" in told
         assert "m/b" in told
         assert "Warning" not in told
 
@@ -110,3 +110,11 @@ def test_a_future_date_is_a_problem_on_every_daemon_until_corrected(embedded_ser
             lambda: status("--http", one.url)["well"] and status("--http", other.url)["well"]
         )
         assert "revised" in run("publish", "a", PERIOD, "0.7")
+
+        # A correction would undo the value, so it is never advised for a consensus.
+        consensus = ("publish", "b", PERIOD, "1", "--kind", "consensus")
+        told = run(*consensus, "--released-at", "2036-01-01")
+        assert ("in the future" in told, "--kind correct" in told) == (True, False)
+
+        embedded_servers.redis.kill()
+        wait_until(lambda: re.search(r"redis .* DOWN", CliRunner().invoke(main, "status").output))

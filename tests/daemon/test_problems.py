@@ -1,8 +1,16 @@
-from datetime import UTC, datetime
+import asyncio
+from datetime import UTC, datetime, timedelta
 
+from firstprint.config import load_config
 from firstprint.daemon import logs
 from firstprint.daemon.metrics import Metrics
+from firstprint.daemon.pipeline.future_dates import FutureDates
+from firstprint.daemon.pipeline.live_model import LiveModel
 from firstprint.daemon.problems import MOST_OF_A_KIND, Problems
+from firstprint.model.events import Release, Update
+from firstprint.model.model import Model
+from firstprint.state.log import Position
+from tests.service import write_project
 
 
 def problems_and_gauge():
@@ -34,3 +42,22 @@ def test_problems_end_are_bounded_and_hold_no_secret():
         problems.report("stale_release", "tried open-sesame", str(number))
     assert gauge("stale_release") == MOST_OF_A_KIND
     assert {problem.message for problem in problems.current()} == {"tried ***"}
+
+
+def test_a_clock_that_steps_back_is_noticed(tmp_path):
+    now, (problems, gauge) = datetime.now(UTC), problems_and_gauge()
+    spec = load_config(write_project(tmp_path)).specs[0]
+    live = LiveModel(Model(spec), "", Position(0, ""), message_set=None)
+    live.record(Update([Release("a", "2010-01", 1.0)], received_at=now))
+    readings = iter([now, now])
+
+    async def watch():
+        dates = FutureDates({"m": live}, problems, lambda: next(readings, now - timedelta(hours=1)))
+        task = asyncio.create_task(dates.run())
+        async with asyncio.timeout(20):
+            while not gauge("future_release"):
+                await asyncio.sleep(0.05)
+        assert [problem.subject for problem in problems.current()] == ["a 2010-01"]
+        task.cancel()
+
+    asyncio.run(watch())

@@ -7,15 +7,22 @@ and when it is the clock that has stepped back.
 import asyncio
 from collections.abc import Callable, Mapping
 from datetime import datetime
+from typing import NamedTuple
 from weakref import WeakSet
 
 from firstprint.daemon.pipeline.live_model import LiveModel
 from firstprint.daemon.problems import Problems
 from firstprint.messages.slips import SKEW_SECONDS, future_advice
 from firstprint.model.data import ModelData
-from firstprint.model.events import Update
+from firstprint.model.events import Kind, Update
 
 _LOOK_SECONDS = 0.5
+
+
+class _Ahead(NamedTuple):
+    period: str
+    kind: Kind
+    rank: float
 
 
 class FutureDates:
@@ -41,7 +48,7 @@ class FutureDates:
                 await self._look(now)
         finally:
             for series in list(self._reported):
-                self._tell(series, {})
+                self._tell(series, [])
 
     async def _look(self, now: float) -> None:
         changed, self._changed = self._changed, set()
@@ -55,14 +62,14 @@ class FutureDates:
                 self._tell(series, _dated_ahead(data, series, now))
                 await asyncio.sleep(0)
         for series in self._reported.keys() - served:
-            self._tell(series, {})
+            self._tell(series, [])
 
-    def _tell(self, series: str, ranks: dict[str, float]) -> None:
+    def _tell(self, series: str, found: list[_Ahead]) -> None:
         subjects = set()
-        for period, rank in ranks.items():
-            subjects.add(subject := f"{series} {period}")
+        for period, kind, rank in found:
+            subjects.add(subject := f"{series} {period} {kind}".removesuffix(" actual"))
             seconds = rank - self._clock().timestamp()
-            advice = future_advice(series, period, rank)
+            advice = future_advice(series, period, rank, kind)
             self._problems.report("future_release", advice, subject, seconds=seconds)
         for subject in self._reported.pop(series, set()) - subjects:
             self._problems.clear("future_release", subject)
@@ -70,12 +77,12 @@ class FutureDates:
             self._reported[series] = subjects
 
 
-def _dated_ahead(data: ModelData, series: str, now: float) -> dict[str, float]:
-    """The dates of the series' values and consensus figures that are yet to come, by period."""
+def _dated_ahead(data: ModelData, series: str, now: float) -> list[_Ahead]:
     column, limit = data.columns[series], now + SKEW_SECONDS
-    return {
-        data.spec.label(column, period): vintage.rank
-        for by_period in (data.vintages[column + data.size], data.vintages[column])
-        for period, vintage in by_period.copy().items()  # a thread may be recording a batch
+    columns: dict[Kind, int] = {"actual": column, "consensus": column + data.size}
+    return [
+        _Ahead(data.spec.label(column, period), kind, vintage.rank)
+        for kind, index in columns.items()
+        for period, vintage in data.vintages[index].copy().items()  # a thread may be recording
         if vintage.rank > limit
-    }
+    ]

@@ -46,6 +46,6 @@ def follow_staleness(
     elif result.outcome == "stale" and update.received_at is not None:
         rank = vintage_for(data, release).rank
         if rank > update.received_at.timestamp() + (SKEW_SECONDS if release.released_at else 0):
-            advice = stale_advice(release.series, release.period, date_of(rank))
+            advice = stale_advice(release.series, release.period, date_of(rank), release.kind)
             message = f"a release of {subject} was not applied: {advice}"
             problems.report("stale_release", message, subject, seconds=_STALE_STANDS_SECONDS)

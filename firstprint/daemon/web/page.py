@@ -19,6 +19,7 @@ from firstprint.config import Config
 from firstprint.daemon.web.model_copies import ModelCopies
 from firstprint.daemon.web.overview import Overview
 from firstprint.errors import InputError, ServiceError, quoted, suggestion
+from firstprint.messages.status import Problem
 from firstprint.state.connection import FAILURES
 from firstprint.state.notes import Notes
 
@@ -44,12 +45,14 @@ class Page:
         notes: Notes,
         waiting_for: Callable[[], list[str]],
         clock: Callable[[], datetime],
+        problems: Callable[[], list[Problem]],
     ) -> None:
         self._config, self._copies, self._notes = config, copies, notes
         self._waiting_for, self._clock = waiting_for, clock
         self._overview = overview
         self._browsers = 0
         self._rejections, self._rejections_at = b"[]", 0.0
+        self._problems = problems
 
     def routes(self) -> list[web.AbstractRouteDef]:
         return [
@@ -89,6 +92,13 @@ class Page:
             async with asyncio.timeout(_PATIENCE):
                 await response.write(b"event: %b\ndata: %b\n\n" % (event.encode(), data))
 
+        async def problems() -> None:
+            shown: list[Problem] | None = None
+            while True:
+                if (standing := self._problems()) != shown:
+                    await send("problems", msgspec.json.encode(shown := standing))
+                await asyncio.sleep(_PULSE / 2)
+
         async def pulse() -> None:
             waiting, sent_at = None, 0.0
             while True:
@@ -119,6 +129,7 @@ class Page:
             async with asyncio.TaskGroup() as group:
                 group.create_task(pulse())
                 group.create_task(content())
+                group.create_task(problems())
         except* (ConnectionError, TimeoutError):
             if request.transport is not None:
                 request.transport.abort()

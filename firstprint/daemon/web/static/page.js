@@ -29,6 +29,7 @@ function connect() {
       heardAt = performance.now();
       handle(JSON.parse(event.data));
     });
+  on("problems", showProblems);
   on("pulse", pulse);
   on("rejections", showRejections);
   on("overview", (entries) => {
@@ -57,6 +58,14 @@ function pulse(data) {
   const waiting = data.waiting_for.map((name) => NEEDS[name] ?? name).join(" and ");
   if (waiting) setLink("warn", "Not receiving", `The daemon is waiting for ${waiting}. New releases are not being applied.`);
   else setLink("good", "Live", "");
+}
+
+/** Of every daemon. A command in a message stands between backticks. */
+function showProblems(problems) {
+  const parts = (message) => message.split("`").map((text, index) => (index % 2 ? el("code", text) : text));
+  const item = (problem) => el("p", el("strong.bad", `Problem since ${when(Date.parse(problem.since), now())}: `), ...parts(problem.message));
+  fill("problems", problems.map(item));
+  byId("problems").hidden = !problems.length;
 }
 
 function lost() {
