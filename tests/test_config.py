@@ -1,6 +1,6 @@
 import pytest
 
-from firstprint.config import load_config
+from firstprint.config import load_config, parse_config
 from firstprint.errors import InputError
 
 MODEL = '[models.m]\nfrequency = "monthly"\n'
@@ -52,3 +52,16 @@ def test_toml_that_overwhelms_the_parser(tmp_path, value, cause):
     (path := tmp_path / "config.toml").write_text(f"x = {value}")
     with pytest.raises(InputError, match=cause):
         load_config(path)
+
+
+@pytest.mark.parametrize(
+    ("series", "cause"),
+    [
+        ({"a": {"formerly": ["b"]}, "b": {}}, "there is still a series b"),
+        ({"a": {"formerly": ["z"]}, "b": {"formerly": ["z"]}}, "a and b were both formerly z"),
+        ({"a": {"formerly": "z"}}, "formerly"),
+    ],
+)
+def test_a_former_name_belongs_to_one_series(series, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        parse_config({"models": {"m": {"frequency": "monthly", "series": series}}}, tmp_path)

@@ -221,6 +221,86 @@ tests:
         alertname: FirstprintSlowUpdates
         exp_alerts: []
 
+  - name: FirstprintReloadFailed fires
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="reload_failed"}', values: 0 1x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintReloadFailed
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "A reload failed, and the daemon would not start with its present files."}
+  - name: FirstprintReloadFailed is quiet
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="reload_failed"}', values: 1x10 0x50}
+      - {series: 'firstprint_problem{kind="stale_release"}', values: 1x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintReloadFailed
+        exp_alerts: []
+
+  - name: FirstprintConfigurationsDiffer fires
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="configurations_differ"}', values: 0 1x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintConfigurationsDiffer
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "The daemons have different configurations."}
+  - name: FirstprintConfigurationsDiffer is quiet
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="configurations_differ"}', values: 1x10 0x50}
+      - {series: 'firstprint_problem{kind="stale_release"}', values: 1x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintConfigurationsDiffer
+        exp_alerts: []
+
+  - name: FirstprintReleasesUnused fires
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="releases_unused"}', values: 0 1x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintReleasesUnused
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "The log holds releases that the models leave out."}
+  - name: FirstprintReleasesUnused is quiet
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="releases_unused"}', values: 1x10 0x50}
+      - {series: 'firstprint_problem{kind="stale_release"}', values: 1x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintReleasesUnused
+        exp_alerts: []
+
+  - name: FirstprintHistoryConflict fires
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="history_conflict"}', values: 0 1x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintHistoryConflict
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "Logged releases are at odds with a new history file, and outrank it."}
+  - name: FirstprintHistoryConflict is quiet
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="history_conflict"}', values: 1x10 0x50}
+      - {series: 'firstprint_problem{kind="stale_release"}', values: 1x60}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: FirstprintHistoryConflict
+        exp_alerts: []
+
   - name: FirstprintRefitFailed fires
     interval: 1m
     input_series:

@@ -76,6 +76,34 @@ groups:
         annotations:
           summary: "One update in ten takes over a second."
 
+      - alert: FirstprintReloadFailed
+        expr: max(firstprint_problem{kind="reload_failed"}) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "A reload failed, and the daemon would not start with its present files."
+
+      - alert: FirstprintConfigurationsDiffer
+        expr: max(firstprint_problem{kind="configurations_differ"}) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The daemons have different configurations."
+
+      - alert: FirstprintReleasesUnused
+        expr: max(firstprint_problem{kind="releases_unused"}) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The log holds releases that the models leave out."
+
+      - alert: FirstprintHistoryConflict
+        expr: max(firstprint_problem{kind="history_conflict"}) > 0
+        for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: "Logged releases are at odds with a new history file, and outrank it."
+
       - alert: FirstprintRefitFailed
         expr: max by (model) (firstprint_model_fitted) == 0
         for: 1m

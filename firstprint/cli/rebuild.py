@@ -9,10 +9,11 @@ from firstprint.cli.options import config_argument, model_option, with_prefix
 from firstprint.cli.storage import opened, require_no_daemon, store_options
 from firstprint.config import load_config
 from firstprint.daemon.pipeline.loader import Loader
-from firstprint.daemon.service import read_histories
+from firstprint.daemon.setup import read_histories
 from firstprint.errors import InputError, ServiceError
 from firstprint.state.leases import FencedError, Leases
 from firstprint.state.log import Log
+from firstprint.state.notes import Notes
 from firstprint.state.snapshots import Snapshots
 
 
@@ -31,11 +32,18 @@ def command(
     async def rebuild() -> None:
         async with opened(redis, data_dir) as store:
             log = Log(store, loaded.prefix)
+            log.new_names = loaded.new_names
             await require_no_daemon(store, loaded.prefix)
             if (head := await log.head()) is None:
                 raise InputError(f"Redis holds no log under the prefix {loaded.prefix!r}")
             snapshots = Snapshots(store, loaded.prefix, loaded.keep_forecasts)
-            loader = Loader(log, snapshots, histories, head)
+            loader = Loader(
+                log=log,
+                snapshots=snapshots,
+                notes=Notes(store, loaded.prefix),
+                histories=histories,
+                head=head,
+            )
             fence = await Leases(store, loaded.prefix).fence()
             for each in models:
                 built = (await loader.build(each.spec, fence)).model

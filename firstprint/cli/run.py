@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import signal
 from pathlib import Path
 
 import click
@@ -11,6 +12,7 @@ from firstprint.cli.options import config_argument, with_prefix
 from firstprint.cli.storage import store_options
 from firstprint.config import load_config
 from firstprint.daemon import logs
+from firstprint.daemon.reloading import Reloader
 from firstprint.daemon.service import Settings, serve
 from firstprint.daemon.web.server import parse_address
 from firstprint.errors import InputError
@@ -68,9 +70,12 @@ def command(
     prefix: str | None,
     log_level: str,
 ) -> None:
-    """Run the daemon until SIGTERM or Ctrl-C."""
+    """Run the daemon until SIGTERM or Ctrl-C. SIGHUP reloads CONFIG and its history files."""
     logs.configure(log_level)
-    loaded = with_prefix(load_config(config), prefix)
+    reloader = Reloader(read=lambda: with_prefix(load_config(config), prefix))
+    # Until the event loop takes the signal over, it must not end the process.
+    signal.signal(signal.SIGHUP, lambda *_: reloader.requested.set())
+    loaded = reloader.read()
     if wait_replicas and redis is None:
         raise InputError("--wait-replicas needs --redis: the embedded server has no replicas")
     http = parse_address(http_address)
@@ -86,4 +91,4 @@ def command(
     gc.freeze()
     gc.set_threshold(20_000, 20, 100)
     with threadpool_limits(1):
-        asyncio.run(serve(loaded, settings))
+        asyncio.run(serve(loaded, settings, reloader=reloader))

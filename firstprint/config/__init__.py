@@ -21,6 +21,7 @@ class _Document(Struct):
     models: dict[str, Any]
     prefix: str = DEFAULT_PREFIX
     keep_forecasts: Annotated[int, Meta(ge=1, le=10**9)] = 5000
+    retired: frozenset[str] = frozenset()
     calendars: dict[str, Any] = {}
     overrides: list[Any] = []
     sources: dict[str, Any] = {}
@@ -58,4 +59,10 @@ def parse_config(data: dict[str, Any], folder: Path) -> Config:
     sources = read_table(document.sources, Sources, "sources")
     calendars = Calendars(document.calendars, folder)
     models = read_models(document.models, folder, calendars, document.overrides, sources)
-    return Config(models, document.prefix, sources, document.keep_forecasts)
+    return Config(
+        models=models,
+        prefix=document.prefix,
+        sources=sources,
+        keep_forecasts=document.keep_forecasts,
+        retired=document.retired,
+    )

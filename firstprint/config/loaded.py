@@ -92,10 +92,17 @@ class Config:
     prefix: str
     sources: Sources
     keep_forecasts: int
+    retired: frozenset[str] = frozenset()  # series in the log that are left out on purpose
 
     @property
     def specs(self) -> list[ModelSpec]:
         return [model.spec for model in self.models.values()]
+
+    @property
+    def new_names(self) -> dict[str, str]:
+        """Of the series that were renamed, by their former names."""
+        series = (each for spec in self.specs for each in spec.series)
+        return {former: each.name for each in series for former in each.formerly}
 
     @property
     def feeds(self) -> list[Feed]:

@@ -26,7 +26,7 @@ from firstprint.sources.settings import Feed, Sources
 _Identifier = Annotated[str, Meta(pattern=r"\A[A-Za-z0-9_#.-]{1,64}\Z")]
 _Text = Annotated[str, Meta(max_length=200)]
 # A release belongs to a series, not to a model, so these hold in every model of the series.
-_SHARED = ("calendar", "fred", "bls", "title", "units")
+_SHARED = ("calendar", "fred", "bls", "title", "units", "formerly")
 
 
 class _SeriesTable(Struct):
@@ -42,6 +42,7 @@ class _SeriesTable(Struct):
     show: list[View] = []
     tick: Annotated[float, Meta(ge=1e-12, le=limits.MAGNITUDE)] | None = None
     column: str | None = None
+    formerly: tuple[str, ...] | None = None
     calendar: str | None = None
     fred: _Identifier | None = None
     bls: _Identifier | None = None
@@ -86,6 +87,7 @@ def read_models(
 ) -> dict[str, ModelConfig]:
     drafts = [_draft(name, table, folder) for name, table in tables.items()]
     _share(drafts)
+    _check_former_names(drafts)
     known: dict[str, SeriesTiming] = {}
     frequencies = {draft.name: _frequency(draft) for draft in drafts}
     first_user: dict[str, str] = {}
@@ -140,7 +142,7 @@ def _series(model: str, name: str, data: object) -> _SeriesTable:
 
 class _Setting(NamedTuple):
     model: str  # the first that gives it
-    value: str | None
+    value: str | tuple[str, ...] | None
 
 
 def _share(drafts: list[_Draft]) -> None:
@@ -162,6 +164,21 @@ def _share(drafts: list[_Draft]) -> None:
                 setattr(table, key, given.get((name, key), _Setting("", None)).value)
             if table.fred and table.bls:
                 raise InputError(f"series {name} names both fred and bls; keep one")
+
+
+def _check_former_names(drafts: list[_Draft]) -> None:
+    tables = {name: table for draft in drafts for name, table in draft.series.items()}
+    heirs: dict[str, str] = {}
+    for name, table in tables.items():
+        for former in table.formerly or ():
+            check_name(former, "series")
+            if former in tables:
+                raise InputError(
+                    f"series {name} was formerly {former}, but there is still a series {former}; "
+                    "rename it in every model"
+                )
+            if (heir := heirs.setdefault(former, name)) != name:
+                raise InputError(f"series {heir} and {name} were both formerly {former}; keep one")
 
 
 def _frequency(draft: _Draft) -> Frequency:
@@ -230,6 +247,7 @@ def _model(
                 weights=tuple(each.weights.items()),
                 show=tuple(dict.fromkeys(each.show)),
                 tick=each.tick,
+                formerly=each.formerly or (),
             )
         )
         if each.fred:

@@ -15,6 +15,10 @@ _log = logging.getLogger(__name__)
 
 # Each has an alert in deploy/prometheus/alerts.yml, and advice in docs/alerts.md.
 ProblemKind = Literal[
+    "reload_failed",  # the files on disk are bad, and the old configuration goes on
+    "configurations_differ",  # between daemons, so that one may reject what another needs
+    "releases_unused",  # logged, but their series was renamed, removed or changed
+    "history_conflict",  # logged releases outrank a history file that changed after them
     "future_release",  # dated after its arrival, so that it outranks what comes next
     "stale_release",  # not applied, because the value in force has a later date
 ]

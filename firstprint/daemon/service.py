@@ -3,14 +3,12 @@
 import asyncio
 import logging
 import signal
+import time
 from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import NamedTuple
-
-import msgspec
 
 from firstprint import __version__
 from firstprint.config import Config
@@ -23,6 +21,8 @@ from firstprint.daemon.mqtt.address import BrokerAddress
 from firstprint.daemon.pipeline.forecast_gauges import register_forecast_gauges
 from firstprint.daemon.pipeline.latest_messages import LatestMessages
 from firstprint.daemon.problems import Problems
+from firstprint.daemon.reloading import Reload, Reloader
+from firstprint.daemon.setup import Setup, read_setup
 from firstprint.daemon.web import server
 from firstprint.daemon.web.api import Api
 from firstprint.daemon.web.model_copies import ModelCopies
@@ -32,8 +32,6 @@ from firstprint.daemon.web.series import SeriesApi
 from firstprint.daemon.web.server import HttpAddress
 from firstprint.daemon.web.status import StatusApi, problems_of
 from firstprint.daemon.workers import Resources, Workers
-from firstprint.errors import InputError
-from firstprint.handlers.validation import Validator
 from firstprint.state.connection import Store
 from firstprint.state.leases import INTAKE, FencedError, Leases
 from firstprint.state.log import Log
@@ -41,6 +39,7 @@ from firstprint.state.notes import Notes
 from firstprint.state.snapshots import Snapshots
 
 _log = logging.getLogger(__name__)
+_EXCUSED_SECONDS = 5
 
 
 @dataclass(frozen=True)
@@ -64,16 +63,18 @@ async def serve(
     config: Config,
     settings: Settings,
     once_ready: Callable[[Addresses], Awaitable[None]] | None = None,
+    reloader: Reloader | None = None,
 ) -> None:
-    """Run until SIGTERM or SIGINT, or until ``once_ready`` returns."""
+    """Run until SIGTERM or SIGINT, or until ``once_ready`` returns.
+
+    SIGHUP goes to the ``reloader``. Without one, it stops the daemon too.
+    """
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    for feed in config.feeds:
-        logs.keep_secret(config.sources.key(feed.provider))
-        if problem := config.sources.lacks_key(feed.provider):
-            raise InputError(f"series {feed.series.name}: {problem}")
-    validator, histories = read_histories(config)
+    hang_up = stop.set if reloader is None else reloader.requested.set
+    asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hang_up)
+    setup = read_setup(config)
     metrics = Metrics()
     problems = Problems(metrics, settings.clock)
     async with AsyncExitStack() as stack:
@@ -88,9 +89,7 @@ async def serve(
         for secret in (address.password or "", *redis.secrets):
             logs.keep_secret(secret)
         daemon = Daemon(
-            config=config,
-            validator=validator,
-            histories=histories,
+            setup=setup,
             broker=address,
             store=redis,
             settings=settings,
@@ -116,7 +115,7 @@ async def serve(
 
         companion = asyncio.create_task(alongside())
         try:
-            await daemon.run(stop)
+            await daemon.run(stop, reloader)
         finally:
             companion.cancel()
         with suppress(asyncio.CancelledError):
@@ -124,45 +123,33 @@ async def serve(
     _log.info("stopped")
 
 
-class Histories(NamedTuple):
-    validator: Validator  # it has seen the periods of every history
-    encoded: dict[str, bytes]  # by model
-
-
-def read_histories(config: Config) -> Histories:
-    validator, histories = Validator(config.specs), {}
-    for name, model in config.models.items():
-        if model.files:
-            history = model.file_history()
-            for problem in model.missing(history):
-                _log.warning("no history", extra={"model": name, "reason": problem})
-            validator.note(history)
-            histories[name] = msgspec.json.encode(history)
-    return Histories(validator, histories)
-
-
 class Daemon:
     """Serves under one membership after another. HTTP goes on between them."""
 
     def __init__(
         self,
-        config: Config,
-        validator: Validator,
-        histories: dict[str, bytes],
+        setup: Setup,
         broker: BrokerAddress,
         store: Store,
         settings: Settings,
         metrics: Metrics,
         problems: Problems,
     ) -> None:
+        self._setup, self._store = setup, store
+        self._reload: Reload | None = None
+        self._reload_is_ready = asyncio.Event()
+        self._excused_until = 0.0
+        config, histories = setup
         prefix, clock = config.prefix, settings.clock
         self.metrics, latest = metrics, LatestMessages(config.models)
         log, notes = Log(store, prefix, settings.replicas), Notes(store, prefix)
+        log.new_names = config.new_names
         snapshots = Snapshots(store, prefix, config.keep_forecasts)
         self._resources = Resources(
             config=config,
-            validator=validator,
-            histories=histories,
+            validator=histories.validator,
+            histories=histories.encoded,
+            prepared={},
             broker=broker,
             redis_address=store.address,
             log=log,
@@ -178,49 +165,94 @@ class Daemon:
         self._workers = Workers(self._resources)
         latest.is_current = lambda: self._workers.membership.is_valid
         copies = ModelCopies(config, log, snapshots)
-        self.routes = [
-            *Api(
-                config=config,
-                latest=latest,
-                snapshots=snapshots,
-                notes=notes,
-                copies=copies,
-                clock=clock,
-            ).routes(),
-            *StatusApi(
-                config=config,
-                servers={"broker": str(broker), "redis": store.address},
-                daemons=lambda: self._workers.reports.of_all(),
-                latest=latest,
-                snapshots=snapshots,
-                clock=clock,
-            ).routes(),
-            *SeriesApi(config=config, log=log, copies=copies).routes(),
-            *Page(
-                config=config,
-                copies=copies,
-                overview=Overview(config, latest, snapshots, copies),
-                notes=notes,
-                waiting_for=self.waiting_for,
-                clock=clock,
-                problems=lambda: problems_of(self._workers.reports.of_all()),
-            ).routes(),
-        ]
+        api = Api(
+            config=config,
+            latest=latest,
+            snapshots=snapshots,
+            notes=notes,
+            copies=copies,
+            clock=clock,
+        )
+        status = StatusApi(
+            config=config,
+            servers={"broker": str(broker), "redis": store.address},
+            daemons=lambda: self._workers.reports.of_all(),
+            latest=latest,
+            snapshots=snapshots,
+            clock=clock,
+        )
+        series = SeriesApi(config=config, log=log, copies=copies)
+        overview = Overview(config, latest, snapshots, copies)
+        page = Page(
+            config=config,
+            copies=copies,
+            overview=overview,
+            notes=notes,
+            waiting_for=self.waiting_for,
+            clock=clock,
+            problems=lambda: problems_of(self._workers.reports.of_all()),
+        )
+        self._web_parts = [copies, api, status, series, overview, page]  # they hold the config
+        self.routes = [*api.routes(), *status.routes(), *series.routes(), *page.routes()]
         register_forecast_gauges(self.metrics, latest)
         self._register()
 
     def waiting_for(self) -> list[str]:
-        return self._workers.waiting_for()
+        """The pause of a reload is no reason to send requests elsewhere, unless it lasts."""
+        return [] if time.monotonic() < self._excused_until else self._workers.waiting_for()
 
-    async def run(self, stop: asyncio.Event) -> None:
-        while True:
-            try:
-                return await self._workers.run(stop)
-            except FencedError as error:
-                _log.warning("leases lost; joining again")
+    async def run(self, stop: asyncio.Event, reloader: Reloader | None = None) -> None:
+        reloading = asyncio.create_task(self._reload_on_request(reloader)) if reloader else None
+        try:
+            while True:
+                fence = 0
+                try:
+                    await self._workers.run(stop, self._reload_is_ready)
+                    if stop.is_set():
+                        return
+                except FencedError as error:
+                    _log.warning("leases lost; joining again")
+                    fence = error.fence
+                if self._reload is not None:
+                    self._switch_to(self._reload)
                 self._resources.latest.clear()
                 self._resources.health.clear()
-                self._workers = Workers(self._resources, error.fence)
+                self._workers = Workers(self._resources, fence)
+        finally:
+            if reloading is not None:
+                reloading.cancel()
+
+    async def _reload_on_request(self, reloader: Reloader) -> None:
+        while True:
+            self._reload = await reloader.next(self._setup, self._store, self._resources.problems)
+            if not self._workers.waiting_for():
+                self._excused_until = time.monotonic() + _EXCUSED_SECONDS
+            self._reload_is_ready.set()
+            while self._reload_is_ready.is_set() or (
+                self._workers.waiting_for() and not reloader.requested.is_set()
+            ):
+                await asyncio.sleep(0.02)
+            if not self._workers.waiting_for():
+                self._excused_until = 0
+                _log.info("reloaded", extra={"models": len(self._setup.config.models)})
+
+    def _switch_to(self, reload: Reload) -> None:
+        """Between two sets of workers."""
+        self._setup, self._reload = reload.setup, None
+        self._reload_is_ready.clear()
+        config, histories = reload.setup
+        self._resources = replace(
+            self._resources,
+            config=config,
+            validator=histories.validator,
+            histories=histories.encoded,
+            prepared=reload.prepared,
+            snapshots=Snapshots(self._store, config.prefix, config.keep_forecasts),
+        )
+        self._resources.log.new_names = config.new_names
+        self._resources.latest.names = list(config.models)
+        for part in self._web_parts:
+            part.reconfigure(config)
 
     def _register(self) -> None:
         def plain(name: str, description: str, read: Callable[[Workers], float]) -> None:

@@ -26,6 +26,8 @@ from firstprint.daemon.pipeline.assigned_models import AssignedModels
 from firstprint.daemon.pipeline.future_dates import FutureDates
 from firstprint.daemon.pipeline.intake import Intake
 from firstprint.daemon.pipeline.latest_messages import LatestMessages
+from firstprint.daemon.pipeline.live_model import LiveModel
+from firstprint.daemon.pipeline.log_audit import LogAudit
 from firstprint.daemon.pipeline.log_follower import LogFollower
 from firstprint.daemon.problems import Problems
 from firstprint.handlers.validation import Validator
@@ -41,6 +43,7 @@ from firstprint.state.snapshots import Snapshots
 
 _log = logging.getLogger(__name__)
 _DRAIN_SECONDS = 4
+_LOOK_SECONDS = 0.2
 _CUT_OFF_SECONDS = 3  # without the broker, after which the leases go to a daemon that has it
 
 
@@ -51,6 +54,7 @@ class Resources:
     config: Config
     validator: Validator
     histories: dict[str, bytes]
+    prepared: dict[str, LiveModel]  # fitted for a reload; each is taken out when it is served
     broker: BrokerAddress
     redis_address: str
     log: Log
@@ -70,12 +74,13 @@ class Workers:
         self._topics = topics = Topics(config.prefix)
         self._leases_state = ConnectionState("leases", resources.redis_address)
         self._redis_state = ConnectionState("redis", resources.redis_address)
+        self._configuration = codec.configuration_digest(config.specs)
         self.membership = membership = Membership(
             store=resources.leases,
             log=resources.log,
             redis_state=self._leases_state,
             models=list(config.models),
-            configuration=codec.configuration_digest(config.specs),
+            configuration=self._configuration,
             floor=above_fence,
         )
         self._publisher = publisher = Publisher(broker, topics, membership)
@@ -94,6 +99,8 @@ class Workers:
             histories=resources.histories,
             log=resources.log,
             snapshots=resources.snapshots,
+            notes=resources.notes,
+            prepared=resources.prepared,
             membership=membership,
             publisher=publisher,
             topics=topics,
@@ -133,8 +140,8 @@ class Workers:
         }
         return [name for name, is_ready in ready.items() if not is_ready]
 
-    async def run(self, stop: asyncio.Event) -> None:
-        """Serve until ``stop``, or until FencedError says that the membership has ended."""
+    async def run(self, stop: asyncio.Event, reload: asyncio.Event) -> None:
+        """Serve until either event, or until FencedError says that the membership has ended."""
         jobs: dict[str, Coroutine[Any, Any, Any]] = {
             "membership": self.membership.run(),
             "publisher": self._publisher.run(),
@@ -149,14 +156,17 @@ class Workers:
             "reports": self.reports.run(),
             "future dates": self._future_dates.run(),
             "announce": self._announce(),
+            "audit": self._audit(),
+            "peers": self._compare_configurations(),
             "stop": stop.wait(),
+            "reload": reload.wait(),
         }
         self._tasks = {name: asyncio.create_task(job) for name, job in jobs.items()}
         try:
             done, _ = await asyncio.wait(self._tasks.values(), return_when=asyncio.FIRST_COMPLETED)
             for task in done:
                 task.result()
-            await self._drain()
+            await self._drain(stop)
         finally:
             await self._end(*self._tasks)
 
@@ -189,6 +199,35 @@ class Workers:
             if gap := await self._resources.log.durability_gap():
                 _log.warning("Redis can lose releases if it crashes", extra={"reason": gap})
         await asyncio.Event().wait()
+
+    async def _audit(self) -> None:
+        resources = self._resources
+        while not self._has_served:  # forecasts come first
+            await asyncio.sleep(_LOOK_SECONDS)
+        await LogAudit(
+            config=resources.config,
+            histories=resources.histories,
+            log=resources.log,
+            notes=resources.notes,
+            problems=resources.problems,
+        ).run()
+
+    @property
+    def _peers_differ(self) -> bool:
+        members = self.membership.cluster.members.values()
+        return any(each.configuration != self._configuration for each in members)
+
+    async def _compare_configurations(self) -> None:
+        while True:
+            await asyncio.sleep(_LOOK_SECONDS)
+            if self._peers_differ:
+                self._resources.problems.report(
+                    "configurations_differ",
+                    "another daemon has other models or another version, and may reject releases "
+                    "that this one needs; give every daemon the same files, and send each SIGHUP",
+                )
+            else:
+                self._resources.problems.clear("configurations_differ")
 
     async def _consume_while_leased(self) -> None:
         resources, membership = self._resources, self.membership
@@ -252,6 +291,8 @@ class Workers:
         topics += [self._topics.forecast(spec.name, name) for spec in specs for name in spec.names]
         scheduled = (e for spec in specs for e in spec.series if e.calendar or e.overrides)
         topics += {self._topics.calendar(series.name) for series in scheduled}
+        while self._peers_differ:  # they may still publish what this daemon would clear
+            await asyncio.sleep(_LOOK_SECONDS)
         await self._publisher.connected()
         with suppress(*FAILURES):
             retired = set(await snapshots.retained_topics()) - set(topics)
@@ -261,7 +302,7 @@ class Workers:
             self._publisher.forget(retired)
             await snapshots.set_retained_topics(topics)
 
-    async def _drain(self) -> None:
+    async def _drain(self, stop: asyncio.Event) -> None:
         _log.info("draining")
         if self._intake is not None:
             await _briefly(self._intake.drain())
@@ -273,7 +314,8 @@ class Workers:
         # Without Redis, the members last seen are the best guess.
         others = await _briefly(self.membership.leave())
         alone = not (self.membership.peers if others is None else others)
-        if alone and (self._has_served or self._resources.latest.last_published):
+        has_served = self._has_served or self._resources.latest.last_published
+        if stop.is_set() and alone and has_served:
             await _briefly(self._status_topic.sign_off())
 
 

@@ -31,6 +31,7 @@ class SeriesSpec(Struct, frozen=True):
     weights: tuple[tuple[str, float], ...] = ()  # prior elasticities, by faster series
     show: tuple[View, ...] = ()
     tick: float | None = None
+    formerly: tuple[str, ...] = ()  # its earlier names in the log
 
     def schedule(self, frequency: Frequency) -> Schedule:
         """``frequency`` is the model's."""

@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Mapping
 from typing import NamedTuple
 
 import msgspec
+from msgspec.structs import replace
 
 from firstprint.errors import InputError
 from firstprint.handlers.validation import Span
@@ -82,6 +83,10 @@ def new_token() -> str:
     return secrets.token_hex(8)
 
 
+def history_digest(history: bytes) -> str:
+    return hashlib.sha256(history).hexdigest()
+
+
 def check_format(found: object, subject: str) -> None:
     if str(found) != str(FORMAT):
         raise InputError(
@@ -95,6 +100,7 @@ class Log:
 
     def __init__(self, redis: Store, prefix: str, replicas: int = 0) -> None:
         self._redis = redis
+        self.new_names: Mapping[str, str] = {}  # by former name; applied to whatever is read
         tag = f"{{{prefix}:log}}"
         self._head, self._entries, self._spans = f"{tag}:head", f"{tag}:entries", f"{tag}:spans"
         self._seeds, self._histories = f"{tag}:seeds", f"{tag}:histories"
@@ -139,13 +145,13 @@ class Log:
     async def read(self, after: int) -> list[Entry]:
         """The next page of entries."""
         rows = await self._redis.xrange(self._entries, f"{after + 1}-0", "+", count=_PAGE)
-        return [_entry(*row) for row in rows]
+        return [self._read_entry(*row) for row in rows]
 
     async def wait(self, after: int, seconds: float) -> list[Entry]:
         """The next entry, if it comes in time."""
         streams = {self._entries: f"{after}-0"}
         found = await self._redis.xread(streams, count=1, block=int(1000 * seconds))
-        return [_entry(*row) for _, rows in found or () for row in rows]
+        return [self._read_entry(*row) for _, rows in found or () for row in rows]
 
     async def scan(self, through: int) -> AsyncIterator[Entry]:
         number = 0
@@ -173,7 +179,7 @@ class Log:
 
     async def seed(self, model: str, history: bytes) -> str:
         """Make an encoded history the model's own, and return its digest."""
-        digest = hashlib.sha256(history).hexdigest()
+        digest = history_digest(history)
         if await self.seed_digest(model) != digest:
             await self._seed([self._seeds, self._histories], [model, digest, history])
         return digest
@@ -184,7 +190,7 @@ class Log:
 
     async def history(self, digest: str) -> list[Release]:
         stored = await self._redis.hget(self._histories, digest)
-        return msgspec.json.decode(stored or b"[]", type=list[Release])
+        return self._renamed(msgspec.json.decode(stored or b"[]", type=list[Release]))
 
     async def offset(self, model: str) -> int:
         return int(await self._redis.hget(self._offsets, model) or 0)
@@ -192,6 +198,19 @@ class Log:
     async def raise_offset(self, model: str, number: int, above: int) -> int:
         """One that puts a model's seq at entry ``number`` above all it has had, and ``above``."""
         return int(await self._raise_offset([self._head, self._offsets], [model, number, above]))
+
+    def with_new_names(self, update: Update) -> Update:
+        return (
+            replace(update, releases=self._renamed(update.releases)) if self.new_names else update
+        )
+
+    def _renamed(self, releases: list[Release]) -> list[Release]:
+        names = self.new_names
+        return [replace(r, series=names[r.series]) if r.series in names else r for r in releases]
+
+    def _read_entry(self, identifier: bytes, fields: dict[bytes, bytes]) -> Entry:
+        entry = _entry(identifier, fields)
+        return entry._replace(update=self.with_new_names(entry.update))
 
 
 def _entry(identifier: bytes, fields: dict[bytes, bytes]) -> Entry:

@@ -8,7 +8,7 @@ import msgspec
 from firstprint.state.connection import Script, Store
 
 _T = TypeVar("_T")
-Book = Literal["sources", "calendar", "daemons"]
+Book = Literal["sources", "calendar", "daemons", "conflicts"]
 
 _TALLY = """
 local count = redis.call('INCR', KEYS[1])

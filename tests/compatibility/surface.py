@@ -27,7 +27,8 @@ from firstprint.config.models import _ModelTable, _SeriesTable
 from firstprint.daemon.metrics import Metrics
 from firstprint.daemon.mqtt.address import BrokerAddress
 from firstprint.daemon.problems import Problems
-from firstprint.daemon.service import Daemon, Settings, read_histories
+from firstprint.daemon.service import Daemon, Settings
+from firstprint.daemon.setup import read_setup
 from firstprint.daemon.web.server import application
 from firstprint.messages.topics import Topics
 from firstprint.sources.files.grid import DataFile
@@ -192,12 +193,11 @@ async def unstarted_daemon():
     """It declares its routes and metrics, and connects to nothing."""
     model = {"frequency": "monthly", "series": {"a": {}}}
     config = parse_config({"models": {"m": model}}, Path())
-    validator, histories = read_histories(config)
     settings = Settings(mqtt=None, redis=None, http=("127.0.0.1", 0), data_dir=Path(), mqtt_port=0)
     broker, store = BrokerAddress.parse("mqtt://127.0.0.1"), Store("redis://127.0.0.1")
     metrics = Metrics()
     problems = Problems(metrics, settings.clock)
-    return Daemon(config, validator, histories, broker, store, settings, metrics, problems)
+    return Daemon(read_setup(config), broker, store, settings, metrics, problems)
 
 
 def library():

@@ -16,6 +16,7 @@ from firstprint.messages.topics import Topics
 from firstprint.model.events import Outcome
 from firstprint.model.spec import ModelSpec
 from firstprint.state.log import Entry, Log, Position
+from firstprint.state.notes import Notes
 from firstprint.state.snapshots import Snapshots
 
 _log = logging.getLogger(__name__)
@@ -29,6 +30,8 @@ class AssignedModels:
         histories: Mapping[str, bytes],
         log: Log,
         snapshots: Snapshots,
+        notes: Notes,
+        prepared: dict[str, LiveModel],
         membership: Membership,
         publisher: Publisher,
         topics: Topics,
@@ -39,6 +42,7 @@ class AssignedModels:
         self.live: dict[str, LiveModel] = {}
         self._histories, self._log, self._snapshots = histories, log, snapshots
         self._membership, self._publisher, self._topics = membership, publisher, topics
+        self._notes, self._prepared = notes, prepared
         self._latest, self._due_timers = latest, due_timers
         self._topics_by_model: dict[str, list[str]] = {}
         self._warned: set[tuple[str, str]] = set()
@@ -53,7 +57,10 @@ class AssignedModels:
                 return
             membership.in_use.add(name)
             load, last = loader.load if build else loader.restore, self._latest.last_published
-            if live := await load(self.specs[name], lease.fence, last.get(name)):
+            live = await load(self.specs[name], lease.fence, last.get(name))
+            if (prepared := self._prepared.pop(name, None)) and live is None:
+                live = await loader.adopt(prepared, lease.fence)
+            if live:
                 self.live[name] = live
             else:
                 membership.in_use.discard(name)
@@ -140,7 +147,13 @@ class AssignedModels:
         await _in_groups(each.save(self._snapshots) for each in models)
 
     def _loader(self, position: Position) -> Loader:
-        return Loader(self._log, self._snapshots, self._histories, position)
+        return Loader(
+            log=self._log,
+            snapshots=self._snapshots,
+            notes=self._notes,
+            histories=self._histories,
+            head=position,
+        )
 
 
 async def _in_groups(jobs: Iterator[Awaitable[None]]) -> None:

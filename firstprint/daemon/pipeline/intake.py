@@ -125,7 +125,7 @@ class Intake:
         while True:
             try:
                 for key, span in (await self._log.spans()).items():
-                    self._validator.widen(key, span)
+                    self._validator.widen(self._log.new_names.get(key, key), span)
                 for delivery in await self._log.recent_deliveries(_RECENT_DELIVERIES):
                     self._deliveries[delivery.partition(":")[0]] = delivery
                 return self.redis_state.up()
@@ -158,6 +158,7 @@ class Intake:
         update = incoming.decode(
             self._topics, message.topic, message.payload, now, message.retained
         )
+        update = self._log.with_new_names(update)
         self._validator.check(update.releases, now)
         return update
 

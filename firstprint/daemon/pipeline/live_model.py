@@ -83,6 +83,12 @@ class LiveModel:
         model.seq = seq
         return cls(model, fingerprint, position, _encode_messages(model, now, explanation))
 
+    def numbered(self, fingerprint: str, seq: int) -> "LiveModel":
+        """The same model under another seq, with nothing saved."""
+        self.model.seq = seq
+        message_set = _encode_messages(self.model, self.message_set.model.issued_at, None)
+        return LiveModel(self.model, fingerprint, self.position, message_set)
+
     @property
     def unsaved(self) -> bool:
         return bool(self._touched or self._unsaved_messages)

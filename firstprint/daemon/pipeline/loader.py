@@ -5,26 +5,63 @@ import logging
 from collections.abc import Mapping
 from datetime import UTC, datetime
 
+import msgspec
+
 from firstprint.daemon.pipeline.latest_messages import LastPublished
 from firstprint.daemon.pipeline.live_model import LiveModel
+from firstprint.handlers.conflicts import Conflict, find_conflicts
 from firstprint.handlers.corrections import Corrected, apply_corrections
 from firstprint.model.events import Release, Update
 from firstprint.model.forecasts import Forecasts
 from firstprint.model.history import history_and_log
 from firstprint.model.spec import ModelSpec
 from firstprint.state import codec
-from firstprint.state.log import Log, Position
+from firstprint.state.log import Log, Position, history_digest
+from firstprint.state.notes import Notes
 from firstprint.state.snapshots import Snapshots
 
 _log = logging.getLogger(__name__)
+_MOST_ENTRIES_BEHIND = 1000  # beyond which a prepared model is built again, not caught up
+
+
+async def prepare(
+    specs: list[ModelSpec], histories: Mapping[str, bytes], log: Log
+) -> dict[str, LiveModel]:
+    """Fit models ahead of their leases. Nothing is written, and ``Loader.adopt`` numbers them."""
+    now = datetime.now(UTC)
+    if not specs or (head := await log.head()) is None:
+        return {}
+    updates, prepared = [entry.update async for entry in log.scan(head.number)], {}
+    for spec in specs:
+        if spec.name in histories:
+            history = msgspec.json.decode(histories[spec.name], type=list[Release])
+        else:
+            history = await log.history(await log.seed_digest(spec.name))
+        prepared[spec.name] = await asyncio.to_thread(
+            LiveModel.from_log,
+            spec=spec,
+            fingerprint="",
+            history=history,
+            updates=updates,
+            position=head,
+            seq=0,
+            now=now,
+        )
+    return prepared
 
 
 class Loader:
     """Loads against one position of the log, which it reads at most once."""
 
     def __init__(
-        self, log: Log, snapshots: Snapshots, histories: Mapping[str, bytes], head: Position
+        self,
+        log: Log,
+        snapshots: Snapshots,
+        notes: Notes,
+        histories: Mapping[str, bytes],
+        head: Position,
     ) -> None:
+        self._notes = notes
         self._log, self._snapshots, self._histories, self._head = log, snapshots, histories, head
         self._updates: list[Update] | None = None
         self._decoding = asyncio.Lock()  # more threads would only starve the event loop
@@ -57,6 +94,19 @@ class Loader:
         live.fence = fence
         return live
 
+    async def adopt(self, prepared: LiveModel, fence: int) -> LiveModel | None:
+        """A model from ``prepare``, if it can follow the log from where it was fitted."""
+        spec, position = prepared.model.spec, prepared.position
+        behind = self._head.number - position.number
+        if behind > _MOST_ENTRIES_BEHIND or not await self._log.holds(position):
+            return None
+        digest, offset = await self._seed(spec), await self._raise_offset(spec, position, above=0)
+        live = prepared.numbered(codec.fingerprint(spec, digest, offset), position.number + offset)
+        live.fence = fence
+        await live.save(self._snapshots)
+        _log.info("model built", extra={"model": spec.name, "log": position.number})
+        return live
+
     async def corrections(self, spec: ModelSpec) -> Corrected:
         """What the corrections in the log come to, for one model."""
         history, updates = await self._inputs(spec, await self._seed(spec))
@@ -74,9 +124,7 @@ class Loader:
     ) -> LiveModel:
         """From the history and the log alone, under a seq above any that the model has had."""
         history, updates = await self._inputs(spec, digest := await self._seed(spec))
-        if newest := await self._snapshots.published(spec.name):
-            above = max(above, newest.seq)
-        offset = await self._log.raise_offset(spec.name, self._head.number, above)
+        offset = await self._raise_offset(spec, self._head, above)
         live = await asyncio.to_thread(
             LiveModel.from_log,
             spec=spec,
@@ -96,6 +144,11 @@ class Loader:
         )
         return live
 
+    async def _raise_offset(self, spec: ModelSpec, position: Position, above: int) -> int:
+        if newest := await self._snapshots.published(spec.name):
+            above = max(above, newest.seq)
+        return await self._log.raise_offset(spec.name, position.number, above)
+
     async def _inputs(self, spec: ModelSpec, digest: str) -> tuple[list[Release], list[Update]]:
         """A model's history, and the whole log."""
         if self._updates is None:
@@ -103,6 +156,17 @@ class Loader:
         return await self._log.history(digest), self._updates
 
     async def _seed(self, spec: ModelSpec) -> str:
-        if spec.name in self._histories:
-            return await self._log.seed(spec.name, self._histories[spec.name])
-        return await self._log.seed_digest(spec.name)
+        digest, history = await self._log.seed_digest(spec.name), self._histories.get(spec.name)
+        if history is None or history_digest(history) == digest:
+            return digest
+        if digest:
+            await self._note_conflicts(spec, digest, history)
+        return await self._log.seed(spec.name, history)
+
+    async def _note_conflicts(self, spec: ModelSpec, old_digest: str, history: bytes) -> None:
+        """Before the old history goes, since only the two together show what has changed."""
+        old, updates = await self._inputs(spec, old_digest)
+        noted = await self._notes.read("conflicts", [spec.name], list[Conflict])
+        new = msgspec.json.decode(history, type=list[Release])
+        found = await asyncio.to_thread(find_conflicts, old, new, updates, noted.get(spec.name, []))
+        await self._notes.write("conflicts", {spec.name: found})

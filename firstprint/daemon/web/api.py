@@ -12,6 +12,7 @@ from aiohttp import web
 from firstprint import limits
 from firstprint.config import Config
 from firstprint.daemon.pipeline.latest_messages import LatestMessages, MessageSet
+from firstprint.daemon.web.configured import Configured
 from firstprint.daemon.web.model_copies import ModelCopies
 from firstprint.errors import InputError, ServiceError, quoted, suggestion
 from firstprint.handlers.validation import Validator
@@ -68,7 +69,7 @@ class _Summary(msgspec.Struct):
     forecasts: list[Forecast]
 
 
-class Api:
+class Api(Configured):
     def __init__(
         self,
         config: Config,

@@ -17,6 +17,7 @@ import msgspec
 from firstprint.config import Config
 from firstprint.daemon.pipeline.latest_messages import MessageSet
 from firstprint.daemon.pipeline.live_model import LiveModel
+from firstprint.daemon.web.configured import Configured
 from firstprint.daemon.web.view import view_of
 from firstprint.errors import ServiceError
 from firstprint.model.model import Model
@@ -35,10 +36,11 @@ class ModelCopy:
     model: Model
     message_set: MessageSet
     view: bytes
+    config: Config  # which the view was made under
     checked_at: float = 0.0
 
 
-class ModelCopies:
+class ModelCopies(Configured):
     def __init__(self, config: Config, log: Log, snapshots: Snapshots) -> None:
         self._config, self._log, self._snapshots = config, log, snapshots
         self._cache: dict[str, ModelCopy] = {}
@@ -52,6 +54,8 @@ class ModelCopies:
         """The newest there is: while Redis is away, the last one seen."""
         async with self._turn:
             copy = self._cache.get(name)
+            if copy is not None and copy.config is not self._config:
+                copy = None
             if copy is None or time.monotonic() - copy.checked_at >= max_age:
                 with suppress(*FAILURES):
                     async with asyncio.timeout(3):
@@ -68,7 +72,10 @@ class ModelCopies:
             return copy
 
     async def _load(self, name: str) -> ModelCopy | None:
-        spec, fields = self._config.models[name].spec, await self._snapshots.load(name)
+        config = self._config
+        if name not in config.models:  # a reload has just removed it
+            return None
+        spec, fields = config.models[name].spec, await self._snapshots.load(name)
         fingerprint = codec.fingerprint(
             spec, await self._log.seed_digest(name), await self._log.offset(name)
         )
@@ -77,7 +84,7 @@ class ModelCopies:
         def decode() -> ModelCopy | None:
             if (live := LiveModel.from_snapshot(spec, fingerprint, fields, published)) is None:
                 return None
-            view = msgspec.json.encode(view_of(self._config, live.model, live.message_set))
-            return ModelCopy(fields["revision"], live.model, live.message_set, view)
+            view = msgspec.json.encode(view_of(config, live.model, live.message_set))
+            return ModelCopy(fields["revision"], live.model, live.message_set, view, config)
 
         return await self.compute(decode)

@@ -15,6 +15,7 @@ from msgspec import Raw, Struct
 from firstprint import limits
 from firstprint.config import Config
 from firstprint.daemon.pipeline.latest_messages import LatestMessages
+from firstprint.daemon.web.configured import Configured
 from firstprint.daemon.web.headlines import headline_names
 from firstprint.daemon.web.model_copies import ModelCopies
 from firstprint.daemon.web.moves import Moves, Step, moves_of
@@ -59,22 +60,32 @@ class _Entry(Struct):
     cautions: int = 0  # warnings and extreme releases
 
 
-class Overview:
+class Overview(Configured):
     def __init__(
         self, config: Config, latest: LatestMessages, snapshots: Snapshots, copies: ModelCopies
     ) -> None:
-        self._config, self._latest = config, latest
-        self._snapshots, self._copies = snapshots, copies
+        self._latest, self._snapshots, self._copies = latest, snapshots, copies
+        self._turn = asyncio.Lock()
+        self._next_config = config
+        self._start_from(config)
+
+    def reconfigure(self, config: Config) -> None:
+        """It takes effect between two refreshes."""
+        self._next_config = config
+
+    def _start_from(self, config: Config) -> None:
+        self._config = config
         self._entries = {
             name: _encoded(_Entry(name, model.spec.names)) for name, model in config.models.items()
         }
         self._versions: dict[str, int | bytes | None] = {}
-        self._turn = asyncio.Lock()
         self._encoded, self._checked_at = b"", -_MAX_AGE
 
     async def encoded(self) -> bytes:
         """The newest there is: while Redis is away, the last one seen."""
         async with self._turn:
+            if self._next_config is not self._config:
+                self._start_from(self._next_config)
             if time.monotonic() - self._checked_at >= _MAX_AGE:
                 with suppress(*FAILURES):
                     for name in self._entries:

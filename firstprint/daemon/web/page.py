@@ -16,6 +16,7 @@ from aiohttp import web
 
 from firstprint import limits
 from firstprint.config import Config
+from firstprint.daemon.web.configured import Configured
 from firstprint.daemon.web.model_copies import ModelCopies
 from firstprint.daemon.web.overview import Overview
 from firstprint.errors import InputError, ServiceError, quoted, suggestion
@@ -36,7 +37,7 @@ def _common_file(path: Path) -> web.RouteDef:
     return web.get(f"/static/{path.relative_to(_COMMON_STATIC).as_posix()}", send)
 
 
-class Page:
+class Page(Configured):
     def __init__(
         self,
         config: Config,

@@ -9,6 +9,7 @@ from aiohttp import web
 
 from firstprint.config import Config
 from firstprint.config.loaded import ModelConfig
+from firstprint.daemon.web.configured import Configured
 from firstprint.daemon.web.model_copies import ModelCopies
 from firstprint.errors import InputError, quoted, suggestion
 from firstprint.messages.slips import date_of
@@ -21,7 +22,7 @@ from firstprint.state.log import Entry, Log
 _MOST_VINTAGES = 1000
 
 
-class SeriesApi:
+class SeriesApi(Configured):
     def __init__(self, config: Config, log: Log, copies: ModelCopies) -> None:
         self._config, self._log, self._copies = config, log, copies
         self._reading = asyncio.Lock()  # each reader holds a whole history

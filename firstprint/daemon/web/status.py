@@ -10,6 +10,7 @@ from aiohttp import web
 
 from firstprint.config import Config
 from firstprint.daemon.pipeline.latest_messages import LatestMessages, MessageSet
+from firstprint.daemon.web.configured import Configured
 from firstprint.messages.status import (
     DaemonStatus,
     ModelStatus,
@@ -39,7 +40,7 @@ def problems_of(daemons: list[DaemonStatus]) -> list[Problem]:
     return list(found.values())
 
 
-class StatusApi:
+class StatusApi(Configured):
     def __init__(
         self,
         config: Config,

@@ -1,0 +1,53 @@
+"""What a daemon reads from disk, at the start and on SIGHUP: its configuration and histories."""
+
+import logging
+from typing import NamedTuple
+
+import msgspec
+
+from firstprint.config import Config
+from firstprint.daemon import logs
+from firstprint.errors import InputError
+from firstprint.handlers.validation import Validator
+
+_log = logging.getLogger(__name__)
+
+
+class Histories(NamedTuple):
+    validator: Validator  # it has seen the periods of every history
+    encoded: dict[str, bytes]  # by model
+
+
+class Setup(NamedTuple):
+    config: Config
+    histories: Histories
+
+    def changed_models(self, old: "Setup") -> list[str]:
+        """Those that are new, or whose forecasts would not be what they were."""
+        return [
+            name
+            for name, model in self.config.models.items()
+            if name not in old.config.models
+            or model.spec != old.config.models[name].spec
+            or self.histories.encoded.get(name) != old.histories.encoded.get(name)
+        ]
+
+
+def read_setup(config: Config) -> Setup:
+    for feed in config.feeds:
+        logs.keep_secret(config.sources.key(feed.provider))
+        if problem := config.sources.lacks_key(feed.provider):
+            raise InputError(f"series {feed.series.name}: {problem}")
+    return Setup(config, read_histories(config))
+
+
+def read_histories(config: Config) -> Histories:
+    validator, histories = Validator(config.specs), {}
+    for name, model in config.models.items():
+        if model.files:
+            history = model.file_history()
+            for problem in model.missing(history):
+                _log.warning("no history", extra={"model": name, "reason": problem})
+            validator.note(history)
+            histories[name] = msgspec.json.encode(history)
+    return Histories(validator, histories)
