@@ -36,6 +36,15 @@ def aggregation_weights(rule: Rule, slow_periods: range) -> Weights:
     return Weights(np.array(periods), np.array(weights))
 
 
+@lru_cache(maxsize=256)
+def aggregation_matrix(rule: Rule, slow_periods: range, fast_periods: range) -> Array:
+    """The same weights, as slow periods by fast ones."""
+    needed, weights = aggregation_weights(rule, slow_periods)
+    matrix = np.zeros((len(slow_periods), len(fast_periods)))
+    np.add.at(matrix, (np.arange(len(matrix))[:, None], needed - fast_periods.start), weights)
+    return matrix
+
+
 @lru_cache(maxsize=1 << 14)
 def _weights(rule: Rule, period: int) -> dict[int, float]:
     if not rule.differenced:

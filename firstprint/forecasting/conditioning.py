@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import blas
 
 from firstprint.errors import FitError
 from firstprint.forecasting.extremes import excess, link_shares
@@ -104,21 +104,33 @@ def condition(
         gains=gains,
         mean=prior + innovations @ gains,
         # Rounding can take a variance just below zero.
-        variance=np.maximum(stack.variance - (gains**2).sum(axis=0), 0.0),
+        variance=np.maximum(stack.variance - np.vecdot(gains.T, gains.T), 0.0),
     )
     if stack.blocks[0].tolerance is None or not len(cells):
         return posterior
-    mean = _damped_mean(stack, rows, cells, known)
-    return posterior if mean is None else replace(posterior, mean=mean, damped=True)
-
-
-def _damped_mean(stack: Stack, rows: Array, cells: Indices, known: Array) -> Array | None:
-    """Condition period by period, holding back part of each excess. None if there is none."""
     order = np.argsort(stack.owners[cells], kind="stable")
     cells, known, rows = cells[order], known[order], rows[order]
-    whole_root = _cholesky(rows[:, cells])
+    root = _cholesky(rows[:, cells])
+    if not _has_extremes(stack, root, cells, known):
+        return posterior
+    return replace(posterior, mean=_damped_mean(stack, root, rows, cells, known), damped=True)
+
+
+def _has_extremes(stack: Stack, root: Array, cells: Indices, known: Array) -> bool:
+    """Whether any value lies beyond its limit, given the earlier periods' values."""
+    periods = stack.periods[stack.owners[cells]]
+    within_period = root * (periods[:, None] == periods)
+    surprises = within_period @ _solve_lower(root, known - stack.mean[cells])
+    errors = np.sqrt(np.vecdot(within_period, within_period))
+    return bool(excess(surprises, errors, stack.usual_moves[stack.owners[cells]]).any())
+
+
+def _damped_mean(
+    stack: Stack, whole_root: Array, rows: Array, cells: Indices, known: Array
+) -> Array:
+    """Condition period by period, holding back part of each excess."""
     all_gains = _solve_lower(whole_root, rows)
-    mean, damped, stop = stack.mean.copy(), False, 0
+    mean, stop = stack.mean.copy(), 0
     for index, block in enumerate(stack.blocks):
         assert block.tolerance is not None
         steps, counts = np.unique(stack.steps(cells, index), return_counts=True)
@@ -128,7 +140,7 @@ def _damped_mean(stack: Stack, rows: Array, cells: Indices, known: Array) -> Arr
             columns = (stack.owners[cells[now]] - stack.slices[index].start) % block.var.size
             surprises = known[now] - mean[cells[now]]
             mean += _solve_lower(root, surprises) @ gains
-            usual_moves = np.array(block.tolerance.usual_moves)[columns]
+            usual_moves = stack.usual_moves[stack.owners[cells[now]]]
             beyond = excess(surprises, np.linalg.norm(root, axis=1), usual_moves)
             if not beyond.any():
                 continue
@@ -146,8 +158,7 @@ def _damped_mean(stack: Stack, rows: Array, cells: Indices, known: Array) -> Arr
             own[:, : step + 1, columns] = 1.0
             shares[:, stack.slices[index]] = own.reshape(count, -1)
             mean -= stack.extended(beyond @ ((1 - shares) * weights))
-            damped = True
-    return mean if damped else None
+    return mean
 
 
 def _cholesky(covariance: Array) -> Array:
@@ -159,7 +170,8 @@ def _cholesky(covariance: Array) -> Array:
 
 def _solve_lower(root: Array, right: Array, *, transposed: bool = False) -> Array:
     """root⁻¹ · right, for a lower triangular root."""
-    if not len(root):
+    if not right.size:
         return right
-    solved: Array = solve_triangular(root, right, lower=True, trans=transposed, check_finite=False)
-    return solved
+    columns = right.reshape(len(right), -1)
+    solved: Array = blas.dtrsm(1.0, root, columns, lower=True, trans_a=transposed)
+    return solved.reshape(right.shape)

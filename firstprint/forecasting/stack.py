@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from firstprint.caching import lazy
 from firstprint.errors import FitError
@@ -77,8 +76,11 @@ class Stack:
         self.combinations = combinations or Combinations.of_sums([], self.base_count)
         self.owners = np.concatenate([np.arange(self.base_count), self.combinations.owners])
         with np.errstate(over="ignore", invalid="ignore"):
-            self.loadings = self.extended(block_diag(*(block.loadings() for block in blocks)))
-            self.variance: Array = (self.loadings**2).sum(axis=1)
+            own = np.zeros((self.base_count, self.base_count))
+            for block, part in zip(blocks, self.slices, strict=True):
+                own[part, part] = block.loadings()
+            self.loadings = self.extended(own)
+            self.variance: Array = np.vecdot(self.loadings, self.loadings)
         if not self.variance.max() < 1e200:
             raise FitError(EXPLOSIVE)
 
@@ -87,6 +89,23 @@ class Stack:
         mean = self.extended(np.concatenate([block.mean() for block in self.blocks]))
         mean[self.base_count :] += self.combinations.constants
         return mean
+
+    @lazy
+    def periods(self) -> Indices:
+        """For each of the blocks' cells, the first cell of its block and period."""
+        return np.concatenate(
+            [
+                np.arange(part.start, part.stop, block.var.size).repeat(block.var.size)
+                for block, part in zip(self.blocks, self.slices, strict=True)
+            ]
+        )
+
+    @lazy
+    def usual_moves(self) -> Array:
+        """For each of the blocks' cells, the surprise that is never extreme."""
+        return np.concatenate(
+            [block.tolerance.usual_moves * block.length for block in self.blocks if block.tolerance]
+        )
 
     def under(self, var: Var, recent: Array | None = None) -> "Stack":
         """The cells of a stack of one block, under other estimates or from other lags."""

@@ -33,7 +33,8 @@ def load_history(model: Model, updates: Sequence[Update], *, with_record: bool =
         record_update(model.data, update)
     if with_record or model.spec.is_calibrated:
         _score_earlier_periods(model, plan)
-    model.advance(DataChange(refit_tiers=set(range(len(model.data.tiers)))), explained=False)
+    every_tier = set(range(len(model.data.tiers)))
+    model.advance(DataChange(resampled=every_tier, resized=every_tier), explained=False)
     for update in updates[plan.first_replayed :]:
         if (change := record_update(model.data, update)).visible:
             model.advance(change, explained=False)

@@ -106,13 +106,17 @@ def _follow_vintages(data: ModelData, replaced: dict[Place, Vintage], change: Da
     for rank, tier in enumerate(data.tiers):
         own = [place for place in values if data.homes[place.column].rank == rank]
         surveyed = {p.period for p in figures if data.homes[p.column - data.size].rank == rank}
-        if _set_values(data, tier, own) or (
-            data.spec.reads_consensus and tier.sample_has(surveyed)
+        extent = tier.sample_extent()
+        if (
+            _set_values(data, tier, own)
+            or (data.spec.reads_consensus and tier.sample_has(surveyed))
+            or (rank and own)  # its slopes use every value
         ):
-            change.refit_tiers.add(rank)
-        if rank and own and data.spec.estimator != "robust":  # its slopes use every value
-            change.refit_tiers.add(rank)
-        change.refit_tiers |= _slower_samples_with(data, rank, own)
+            change.resampled.add(rank)
+        if own and tier.sample_extent() != extent:
+            change.resampled.add(rank)
+            change.resized.add(rank)
+        change.resampled |= _slower_samples_with(data, rank, own)
     for place in values:
         if consensus := consensus_on(data, place):
             change.revised |= data.spec.use_consensus
@@ -130,7 +134,7 @@ def _values_to_be_revised(data: ModelData, places: list[Place]) -> dict[Place, f
 
 
 def _set_values(data: ModelData, tier: Tier, places: list[Place]) -> bool:
-    """Put the vintages' values in a tier's panel. Says whether its estimation sample changed."""
+    """Put the vintages' values in a tier's panel. Says whether its sample has any of them."""
     if not places:
         return False
     by_position: dict[int, dict[int, float | None]] = defaultdict(dict)
@@ -138,11 +142,10 @@ def _set_values(data: ModelData, tier: Tier, places: list[Place]) -> bool:
     for column, period in places:
         by_position[data.homes[column].position][period] = data.vintage(column, period).value
         affected |= {period, period + data.span(column)}
-    extent, was_in_sample = (tier.sample_end(), tier.breaks_reached()), tier.sample_has(affected)
+    was_in_sample = tier.sample_has(affected)
     for position, published in by_position.items():
         tier.panel.set(position, published)
-    moved = (tier.sample_end(), tier.breaks_reached()) != extent
-    return was_in_sample or tier.sample_has(affected) or moved
+    return was_in_sample or tier.sample_has(affected)
 
 
 def _slower_samples_with(data: ModelData, rank: int, places: list[Place]) -> set[int]:

@@ -76,7 +76,7 @@ def model_message(model: Model, issued_at: datetime) -> ModelMessage:
     if forecasts is None:
         return message
     tiers = [_tier(model, forecasts, rank) for rank in range(len(model.data.tiers))]
-    main = tiers[spec.main_tier()]
+    main = tiers[model.data.main_rank]
     message.last_complete = main.last_complete
     message.lags, message.observations = main.lags, main.observations
     message.spectral_radius = max(tier.spectral_radius for tier in tiers)

@@ -1,6 +1,6 @@
 """How a slower tier follows the faster ones: their aggregates, and its regressions on those."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from msgspec import Struct
@@ -12,7 +12,7 @@ from firstprint.forecasting.baseline import Baseline
 from firstprint.forecasting.breaks import relevance, steps
 from firstprint.forecasting.bridge import BridgeFit, Prior, fit_bridge, imputed
 from firstprint.forecasting.seasons import SeasonalRule
-from firstprint.forecasting.transforms import difference_span, is_logged
+from firstprint.forecasting.transforms import difference_span
 from firstprint.forecasting.var import Array
 from firstprint.model.spec import ModelSpec, SeriesSpec
 from firstprint.model.tiers import Sample, Tier
@@ -55,29 +55,24 @@ def features(aggregates: Array, span: int) -> Array:
     return np.concatenate([summed[1:], summed[:-1]], axis=1)
 
 
-def rules(fast: Tier, slow: Frequency) -> Iterator[tuple[Rule, list[int]]]:
+def rules(fast: Tier, slow: Frequency) -> list[tuple[Rule, list[int]]]:
     """Each way in which a tier's series sum up, and their positions."""
-    positions: dict[Rule, list[int]] = {}
-    for position, series in enumerate(fast.spec.series):
-        # The log of a sum is that of the mean, but for a constant.
-        is_mean = series.aggregation == "sum" and is_logged(series.transform)
-        rule = Rule(
-            fast=fast.frequency,
-            slow=slow,
-            aggregation="mean" if is_mean else series.aggregation,
-            differenced=fast.panel.spans[position] == 1,
-        )
-        positions.setdefault(rule, []).append(position)
-    yield from positions.items()
+    return [
+        (Rule(fast.frequency, slow, aggregation, differenced), positions)
+        for (aggregation, differenced), positions in fast.aggregations.items()
+    ]
 
 
 def known_values(tier: Tier, periods: range) -> Array:
     """A tier's values with gaps, such as holidays, filled in, and steps at breaks taken out.
     They are NaN before a series' first value and after its last."""
     panel = tier.panel
-    values = panel.values.copy()
-    rows = np.arange(len(values))
-    for position in range(tier.size):
+    breaks = tier.breaks_reached()
+    gappy = np.flatnonzero(np.isnan(wanted := panel.value_rows(periods)).any(axis=0)).tolist()
+    if not gappy and not breaks:
+        return wanted
+    values, rows = panel.values.copy(), np.arange(len(panel.values))
+    for position in gappy:
         # Levels are filled in, so that the changes across a gap add up.
         is_change = panel.spans[position] == 1
         source = panel.levels[:, position] if is_change else panel.values[:, position]
@@ -90,14 +85,10 @@ def known_values(tier: Tier, periods: range) -> Array:
             after = np.searchsorted(present, period - panel.origin)
             if 0 < after < len(present):
                 values[present[after - 1] + 1 : present[after] + 1, position] = np.nan
-    if breaks := tier.breaks_reached():
+    if breaks:
         joined = Baseline(tier.size, steps(breaks, panel.values, panel.origin))
         values -= joined.offsets(panel.origin, len(values))
-    wanted = np.arange(periods.start, periods.stop) - panel.origin
-    inside = (wanted >= 0) & (wanted < len(values))
-    result = np.full((len(periods), tier.size), np.nan)
-    result[inside] = values[wanted[inside]]
-    return result
+    return panel.rows_of(values, periods)
 
 
 def known_aggregates(faster: Sequence[Tier], slow: Frequency, periods: range) -> Array:

@@ -21,11 +21,10 @@ class DataChange(Struct, kw_only=True):
     revised: bool = False  # whether a known value was changed or withdrawn
     earlier: dict[Place, float] = {}  # the transformed values that it changed
     rescheduled: bool = False
-    refit_tiers: set[int] = set()  # those whose estimation sample changed
-
-    @property
-    def refit(self) -> bool:
-        return bool(self.refit_tiers)
+    # By rank: the tiers whose estimation sample changed, and those where it gained a period or a
+    # break, or lost one.
+    resampled: set[int] = set()
+    resized: set[int] = set()
 
 
 class Home(NamedTuple):
@@ -46,6 +45,7 @@ class ModelData:
         self.vintages = vintages or [{} for _ in range(2 * self.size)]
         self.schedules = [series.schedule(spec.frequency) for series in spec.series]
         self.tiers = [Tier(each, self.vintages) for each in spec.tiers()]
+        self.main_rank = spec.main_tier()
         self.homes = {
             column: Home(tier, position, rank)
             for rank, tier in enumerate(self.tiers)

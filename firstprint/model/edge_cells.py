@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from firstprint.calendars.aggregation import aggregation_weights
+from firstprint.calendars.aggregation import aggregation_matrix
 from firstprint.forecasting.stack import Block, Combinations, Stack
 from firstprint.forecasting.var import Array, Indices
 from firstprint.model.bridges import fast_periods, features, known_values, reach_of, rules
@@ -27,6 +27,7 @@ class EdgeCells:
         self._forms: list[Array] = []
         self._owners: list[int] = []
         self._blocks: list[Block] = []
+        self._value_forms: list[Array] = []
         # By tier, as periods by series and then consensus: the VAR's cells, and the values'.
         self.own: list[Indices] = []
         self.values: list[Indices] = []
@@ -43,11 +44,14 @@ class EdgeCells:
         owners = np.array(self._owners, np.intp)
         return Stack(self._blocks, Combinations(forms[:, :-1], forms[:, -1], owners))
 
-    def form(self, cell: int) -> Array:
-        if cell >= self._base_count:
-            return self._forms[cell - self._base_count]
+    def form(self, cells: Sequence[int]) -> Array:
+        """Of the sum of some cells."""
         form = np.zeros(self._base_count + 1)
-        form[cell] = 1.0
+        for cell in cells:
+            if cell < self._base_count:
+                form[cell] += 1.0
+            else:
+                form += self._forms[cell - self._base_count]
         return form
 
     def add(self, form: Array, like: int) -> int:
@@ -62,14 +66,15 @@ class EdgeCells:
         tier, span, lags = self._tiers[rank], self._spans[rank], estimates.joint.lags
         columns = [*range(tier.size), *estimates.surveyed]
         cells, explained_lags = self.own[rank], np.zeros((lags, tier.size))
+        forms = np.eye(cells.size, self._base_count + 1, k=cells.item(0)).reshape(*cells.shape, -1)
         if rank:
             explained = self._explained(rank, estimates)
             explained_lags = explained[:lags, :, -1]
-            cells = cells.copy()
-            for (step, index), cell in np.ndenumerate(self.own[rank]):
-                form = self.form(int(cell)) + explained[lags + step, columns[index]]
-                cells[step, index] = self.add(form, like=int(cell))
+            forms += explained[lags:, columns]
+            added = map(self.add, forms.reshape(cells.size, -1), cells.ravel().tolist())
+            cells = np.array(list(added)).reshape(cells.shape)
         self.values.append(cells)
+        self._value_forms.append(forms)
         block = Block(
             var=estimates.joint,
             recent=_lags(tier.panel, estimates, span.anchor, explained_lags),
@@ -104,16 +109,13 @@ class EdgeCells:
         known = known_values(tier, reach[:settled])
         if np.isnan(known).any():
             known = np.where(np.isnan(known), np.nanmean(tier.panel.values, axis=0), known)
-        cells = self.values[rank][reach.start + settled - span.anchor - 1 :][: len(reach) - settled]
+        forms = self._value_forms[rank][reach.start + settled - span.anchor - 1 :]
+        forms = forms[: len(reach) - settled]
         result = np.empty((len(periods), tier.size, self._base_count + 1))
         for rule, positions in rules(tier, slow.frequency):
-            needed, weights = aggregation_weights(rule, periods)
-            matrix = np.zeros((len(periods), len(reach)))
-            np.add.at(matrix, (np.arange(len(periods))[:, None], needed - reach.start), weights)
-            for position in positions:
-                forms = np.array([self.form(cell) for cell in cells[:, position].tolist()])
-                result[:, position] = matrix[:, settled:] @ forms
-                result[:, position, -1] += matrix[:, :settled] @ known[:, position]
+            matrix = aggregation_matrix(rule, periods, reach)
+            result[:, positions] = np.tensordot(matrix[:, settled:], forms[:, positions], axes=1)
+            result[:, positions, -1] += matrix[:, :settled] @ known[:, positions]
         return result
 
 
@@ -121,7 +123,7 @@ def _lags(panel: Panel, estimates: Estimates, anchor: int, explained: Array) -> 
     """The VAR's values up to the anchor: less all else, and with outliers drawn in."""
     lags = estimates.joint.lags
     first = anchor + 1 - lags
-    recent = np.array([panel.period(period) for period in range(first, first + lags)])
+    recent = panel.value_rows(range(first, first + lags))
     recent -= estimates.baseline.offsets(first, lags) + explained
     for step, column in np.argwhere(np.isnan(recent)).tolist():
         source = _nearest_earlier(panel, column, first + step)

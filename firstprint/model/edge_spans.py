@@ -34,7 +34,7 @@ def edge_spans(
     data: ModelData, lags: Sequence[int], before: Sequence[int] | None = None
 ) -> list[EdgeSpan]:
     """By tier. With ``before``, no anchor is later than that."""
-    spec, main = data.spec, data.tiers[data.spec.main_tier()]
+    spec, main = data.spec, data.tiers[data.main_rank]
     # The ordinary forecast knows nothing after the model's last complete period.
     complete = main.panel.last_run(1, _earliest(data, main, 1), _frontier(main))
     cut = main.frequency.last_day(_frontier(main) if complete is None else complete)
@@ -107,6 +107,7 @@ def _last_run(panel: Panel, lags: int, earliest: int, latest: int) -> int | None
         gaps = [
             period
             for column, span in enumerate(panel.spans)
+            if span > 1
             for period in range(run + 1 - span, run)
             if math.isnan(panel.level(column, period))
         ]

@@ -13,6 +13,7 @@ class Forecaster:
     def __init__(self, spec: ModelSpec, tiers: list[Estimates]) -> None:
         self.spec, self.tiers = spec, tiers
         self.estimates = tiers[spec.main_tier()]
+        self.columns = [tier.columns for tier in spec.tiers()]
 
     @lazy
     def var(self) -> Var:

@@ -175,11 +175,11 @@ class Forecasts:
     def _scales(self, squares: list[Squares]) -> Array:
         """By series. A calm spell does not lower that of a series that mostly stands still."""
         forecaster, scales = self.edge.forecaster, np.empty(len(squares))
-        for tier, estimates in zip(forecaster.spec.tiers(), forecaster.tiers, strict=True):
+        for columns, estimates in zip(forecaster.columns, forecaster.tiers, strict=True):
             assert estimates.tolerance is not None
-            least = np.array(estimates.tolerance.usual_moves[: len(tier.columns)]) > 0
-            found = np.maximum(msfe_scales([squares[column] for column in tier.columns]), least)
-            scales[tier.columns] = found * short_sample_scale(estimates.joint.observations)
+            least = np.array(estimates.tolerance.usual_moves[: len(columns)]) > 0
+            found = np.maximum(msfe_scales([squares[column] for column in columns]), least)
+            scales[columns] = found * short_sample_scale(estimates.joint.observations)
         return scales
 
 

@@ -9,7 +9,8 @@ from firstprint.model.data import DataChange, ModelData
 from firstprint.model.estimation import Estimates, estimate_tier
 from firstprint.model.forecaster import Forecaster
 from firstprint.model.forecasts import Forecasts, make_forecasts
-from firstprint.model.news import Explanation, explain
+from firstprint.model.news import Explanation, Preview, explain, make_preview
+from firstprint.model.refitting import tiers_to_refit
 from firstprint.model.revisions import ExtremeRevision, follow_revisions
 from firstprint.model.spec import ModelSpec
 from firstprint.model.track_record import TrackRecord
@@ -27,7 +28,7 @@ class Model:
     """State that is a deterministic function of a specification and a sequence of updates.
 
     The handlers record an update in ``data``, and ``advance`` then follows that change. In
-    between, a caller can see whether it will need a refit.
+    between, a caller can see whether it will need a refit, and take a ``preview`` without one.
     """
 
     def __init__(self, spec: ModelSpec, vintages: list[dict[int, Vintage]] | None = None) -> None:
@@ -55,15 +56,28 @@ class Model:
             self._warnings = (forecasts, found)
         return self._warnings[1]
 
-    def advance(self, change: DataChange, *, explained: bool = True) -> Explanation | None:
+    def tiers_to_refit(self, change: DataChange) -> set[int]:
+        return tiers_to_refit(self.data, self.forecaster, change)
+
+    def preview(self, change: DataChange) -> Preview | None:
+        """The forecasts after a change, under the estimates as they stand. None if there are
+        none, or if those cannot reach this far. ``advance`` still has to follow."""
+        if self.forecasts is None:
+            return None
+        return make_preview(self.data, self.forecasts, change.arrivals)
+
+    def advance(
+        self, change: DataChange, *, explained: bool = True, preview: Preview | None = None
+    ) -> Explanation | None:
         """Score the new values, refit if need be, forecast, and say why the forecasts moved."""
         self.seq += 1
         previous = self.forecasts
         extremes = self._keep_score(change)
         self.extreme_revisions = follow_revisions(self.extreme_revisions, self.data, change.earlier)
         try:
-            if change.refit or self.forecaster is None:
-                self.forecaster = self._refit(change.refit_tiers)
+            if ranks := self.tiers_to_refit(change):
+                self.forecaster = self._refit(ranks)
+            assert self.forecaster is not None
             forecasts = make_forecasts(self.data, self.forecaster, self.records, change.arrivals)
             if self.spec.intervals == "bootstrap":
                 _ = forecasts.figures  # the bootstrap can fail, and that must fail the fit
@@ -73,7 +87,7 @@ class Model:
         self.forecasts, self.error = forecasts, None
         if not explained or previous is None:
             return None
-        return explain(self.data, previous, forecasts, change, extremes)
+        return explain(self.data, previous, forecasts, change, extremes, preview)
 
     def fail(self, reason: str) -> None:
         """Withdraw the forecasts. The next change to the data brings another attempt."""

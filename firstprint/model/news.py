@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firstprint.errors import FitError
+from firstprint.forecasting.conditioning import Posterior
 from firstprint.model.data import DataChange, ModelData
 from firstprint.model.forecasts import Forecasts
 from firstprint.model.ragged_edge import RaggedEdge
@@ -38,12 +39,33 @@ class Explanation:
     moves: dict[Place, Move]  # of each value that was forecast before, and still is
 
 
+class Preview(NamedTuple):
+    """The data after an update, under the estimates that held before it."""
+
+    previous: Forecasts
+    edge: RaggedEdge
+    posterior: Posterior
+
+
+def make_preview(data: ModelData, previous: Forecasts, arrivals: list[Place]) -> Preview | None:
+    """None if the earlier estimates cannot reach this far."""
+    earlier = previous.edge
+    if None in map(data.newest, range(data.size)):  # a series has lost all its values
+        return None
+    try:
+        edge = RaggedEdge(data, earlier.forecaster, arrivals, earlier.anchors, with_levels=False)
+        return Preview(previous, edge, edge.condition())
+    except FitError:
+        return None
+
+
 def explain(
     data: ModelData,
     previous: Forecasts,
     current: Forecasts,
     change: DataChange,
     extremes: set[Place],
+    preview: Preview | None = None,
 ) -> Explanation:
     """Revisions come first, then new values under the earlier estimates, then the refit."""
     edge, posterior, earlier = current.edge, current.posterior, previous.edge
@@ -52,11 +74,10 @@ def explain(
     revised = change.revised or (edge.heeds_consensus and longer)
     refitted = earlier.forecaster is not edge.forecaster or edge.anchors != earlier.anchors
     if refitted:
-        try:
-            edge = RaggedEdge(data, earlier.forecaster, change.arrivals, before=earlier.anchors)
-            posterior = edge.condition()
-        except FitError:  # the earlier estimates cannot reach this far: it is all the refit
+        preview = preview or make_preview(data, previous, change.arrivals)
+        if preview is None:  # it is all the refit
             return Explanation(arrivals=[], moves=_refits_alone(previous, current))
+        edge, posterior = preview.edge, preview.posterior
     places = edge.arrivals
     actuals = posterior.values[len(posterior.values) - len(places) :].tolist()
     if not places:
@@ -66,20 +87,20 @@ def explain(
     else:
         surprises, weights = posterior.news(len(places))
 
-    moves = {}
+    moves, impacts, all_weights = {}, (weights @ surprises).tolist(), weights.tolist()
     for place in current.awaited:
         if place not in previous.rows or place not in edge.cells:
             continue
         cell = edge.cells[place]
         mean = current.mean(place)
         total = mean - previous.mean(place)
-        unexplained = total - float(weights[cell] @ surprises)
+        unexplained = total - impacts[cell]
         if revised:
             refit = mean - posterior.mean.item(cell)
             revisions = unexplained - refit
         else:  # nothing but rounding is left without a refit
             refit, revisions = unexplained if refitted else 0.0, 0.0
-        moves[place] = Move(total, revisions, weights[cell].tolist(), refit)
+        moves[place] = Move(total, revisions, all_weights[cell], refit)
     arrivals = [
         Arrival(place, actual, surprise, extreme=place in extremes)
         for place, actual, surprise in zip(places, actuals, surprises.tolist(), strict=True)

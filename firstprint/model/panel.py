@@ -63,7 +63,8 @@ class Panel:
 
     def has_break(self, column: int, earlier: int, later: int) -> bool:
         """Whether the series was redefined between two periods."""
-        return any(earlier < period <= later for period in self.breaks[column])
+        breaks = self.breaks[column]
+        return bool(breaks) and any(earlier < period <= later for period in breaks)
 
     def starts_anew(self, column: int, period: int) -> bool:
         """Whether a series has no earlier level since its last break."""
@@ -76,6 +77,12 @@ class Panel:
         """Every series' value."""
         row = period - self.origin
         return self.values[row] if 0 <= row < len(self.values) else np.full(self.size, np.nan)
+
+    def level_rows(self, periods: range) -> Array:
+        return self.rows_of(self.levels, periods)
+
+    def value_rows(self, periods: range) -> Array:
+        return self.rows_of(self.values, periods)
 
     def released(self, period: int) -> int:
         """How many series have a level."""
@@ -102,6 +109,14 @@ class Panel:
         if self.oldest is None or frontier is None:
             return self.values[:0]
         return self.values[self.oldest - self.origin : frontier + 1 - self.origin]
+
+    def rows_of(self, table: Array, periods: range) -> Array:
+        """Of a table shaped like the panel's: a copy, with NaN beyond it."""
+        rows = np.full((len(periods), self.size), np.nan)
+        start = periods.start - self.origin
+        inside = table[max(start, 0) : max(periods.stop - self.origin, 0)]
+        rows[max(-start, 0) :][: len(inside)] = inside
+        return rows
 
     def _transformed(self, column: int) -> Array:
         levels, span = self.levels[:, column], self.spans[column]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -43,27 +44,31 @@ class RaggedEdge:
         forecaster: Forecaster,
         arrivals: Sequence[Place] = (),
         before: Sequence[int] | None = None,
+        *,
+        with_levels: bool = True,
     ) -> None:
+        """Without ``with_levels``, awaited values have no cells for their levels and views."""
         self.forecaster, self._data = forecaster, data
         self.spans = edge_spans(data, [each.joint.lags for each in forecaster.tiers], before)
         self._layout = EdgeCells(data, forecaster.tiers, self.spans)
-        self.cells: dict[Place, int] = {}  # of the transformed values
+        self.cells: dict[tuple[int, int], int] = {}  # of the transformed values, by place
         self.levels: dict[Place, Reading] = {}
         self.uninformative: set[Place] = set()  # whose release says nothing, as across a break
         self._observations: dict[Place, _Observation] = {}
+        self._new = set(arrivals)
         self.heeds_consensus = False
         for rank in range(len(data.tiers)):
-            self._add_levels(rank, set(arrivals))
+            self._add_values(rank)
             self._add_consensus(rank)
         self.arrivals = [place for place in arrivals if place in self._observations]
         self.awaited = self._awaited()
         # The change in the level that each view of an awaited value shows.
-        self.views = {
-            (place, view): reading
-            for place in self.awaited
-            for view in data.spec.series[place.column].show
-            if (reading := self._change(place, view))
-        }
+        self.views: dict[tuple[Place, View], Reading] = {}
+        for place in self.awaited if with_levels else ():
+            self._level(place)
+            for view in data.spec.series[place.column].show:
+                if reading := self._change(place, view):
+                    self.views[place, view] = reading
         self.stack = self._layout.stack()
 
     @property
@@ -89,7 +94,8 @@ class RaggedEdge:
         if not self._layout.aggregates:
             return total
         # How each cell's forecast moves, if a slower value's formula is off by one.
-        direct = self.stack.extended(np.eye(self.stack.base_count))
+        first = self.stack.slices[1].start
+        direct = self.stack.extended(np.eye(self.stack.base_count)[:, first:])
         sensitivity = direct[cells] - posterior.weights(cells).T @ direct[posterior.observed]
         means = np.append(posterior.mean[: self.stack.base_count], 1.0)
         for rank, forms in self._layout.aggregates.items():
@@ -98,7 +104,7 @@ class RaggedEdge:
                 expected = features(forms @ means, bridge.span)[-len(own) - 1 :] - bridge.centre
                 # The remainder's lags have the opposite error, which lasts as they do.
                 lasting = bridge.persistence ** np.arange(1, len(own) + 1)
-                exposure = sensitivity[:, own[:, position]] @ (
+                exposure = sensitivity[:, own[:, position] - first] @ (
                     expected[1:] - np.outer(lasting, expected[0])
                 )
                 total += np.vecdot(exposure @ bridge.covariance, exposure)
@@ -110,16 +116,18 @@ class RaggedEdge:
             self.stack, [each.cell for each in chosen], [each.value for each in chosen]
         )
 
-    def _add_levels(self, rank: int, arrivals: set[Place]) -> None:
-        tier, span = self._data.tiers[rank], self.spans[rank]
-        for period, cells in zip(span.periods, self._layout.values[rank].tolist(), strict=True):
-            for position, column in enumerate(tier.columns):
-                place = Place(column, period)
-                self.cells[place] = cells[position]
-                level = self.levels[place] = self._level(place, arrivals)
-                known = tier.panel.level(position, period)
-                if place not in self.uninformative and not math.isnan(known):
-                    self._observations[place] = _Observation(level.cell, known - level.base)
+    def _add_values(self, rank: int) -> None:
+        tier, periods = self._data.tiers[rank], self.spans[rank].periods
+        cells = self._layout.values[rank][:, : tier.size]
+        self.cells.update(
+            zip(product(tier.columns, periods), cells.T.ravel().tolist(), strict=True)
+        )
+        levels = tier.panel.level_rows(periods)
+        for step, position in np.argwhere(~np.isnan(levels)).tolist():
+            place = Place(tier.columns[position], periods[step])
+            cell, base = self._level(place)
+            if place not in self.uninformative:
+                self._observations[place] = _Observation(cell, levels.item(step, position) - base)
 
     def _add_consensus(self, rank: int) -> None:
         data, tier = self._data, self._data.tiers[rank]
@@ -129,40 +137,54 @@ class RaggedEdge:
             column = tier.columns[position]
             for step, period in enumerate(self.spans[rank].periods):
                 value = tier.consensus.value(position, period)
-                if Place(column, period) not in self.uninformative and not math.isnan(value):
+                if not math.isnan(value) and not tier.panel.starts_anew(position, period):
                     cell = self._layout.values[rank].item(step, index)
                     self._observations[Place(data.size + column, period)] = _Observation(
                         cell, value
                     )
 
-    def _level(self, place: Place, arrivals: set[Place]) -> Reading:
+    def _level(self, place: Place) -> Reading:
+        """A level's cell, which is added if need be."""
+        if place in self.levels:
+            return self.levels[place]
         column, period = place
-        tier, position, rank = self._data.homes[column]
-        panel, span = tier.panel, tier.panel.spans[position]
-        if not span:
-            if panel.starts_anew(position, period):
-                self.uninformative.add(place)
-            return Reading(self.cells[place], 0.0)
-        is_old = place not in arrivals and not math.isnan(panel.level(position, period))
-
-        def is_bridged(earlier: int) -> bool:
-            """A level that came late must not be part of what was known before it."""
-            if is_old and Place(column, earlier) in arrivals:
-                return not panel.has_break(position, earlier - span, earlier)
-            return math.isnan(panel.level(position, earlier))
-
-        cell, earlier = self.cells[place], period - span
-        if earlier > self.spans[rank].anchor and is_bridged(earlier):
-            form = self._layout.form(cell)
-            while earlier > self.spans[rank].anchor and is_bridged(earlier):
-                form = form + self._layout.form(self.cells[Place(column, earlier)])
-                earlier -= span
-            cell = self._layout.add(form, like=cell)
-        # Only an edge that starts from guesses lacks a base. A year's change from one is no news.
-        guessed = span > 1 and math.isnan(panel.level(position, earlier))
-        if guessed or panel.has_break(position, earlier, period):
+        tier, position, _ = self._data.homes[column]
+        panel, span, cell = tier.panel, tier.panel.spans[position], self.cells[place]
+        if span:
+            earlier = self._last_known_before(place)
+            if earlier < period - span:
+                parts = [self.cells[column, each] for each in range(period, earlier, -span)]
+                cell = self._layout.add(self._layout.form(parts), like=cell)
+            base = panel.level(position, earlier)
+            # An edge that starts from guesses can lack a base. A year's change from it is no news.
+            says_nothing = (span > 1 and math.isnan(base)) or panel.has_break(
+                position, earlier, period
+            )
+            base = _interpolated(panel, position, earlier) if math.isnan(base) else base
+        else:
+            base, says_nothing = 0.0, panel.starts_anew(position, period)
+        if says_nothing:
             self.uninformative.add(place)
-        return Reading(cell, _interpolated(panel, position, earlier))
+        reading = self.levels[place] = Reading(cell, base)
+        return reading
+
+    def _last_known_before(self, place: Place) -> int:
+        """The period of the level that a differenced one builds on; at the latest, the anchor's."""
+        tier, position, rank = self._data.homes[place.column]
+        panel, span = tier.panel, tier.panel.spans[position]
+        earlier = place.period - span
+        while earlier > self.spans[rank].anchor:
+            if not math.isnan(panel.level(position, earlier)):
+                # A level that came late must not be part of what was known before it.
+                came_later = (
+                    (place.column, earlier) in self._new
+                    and place not in self._new
+                    and not math.isnan(panel.level(position, place.period))
+                )
+                if not came_later or panel.has_break(position, earlier - span, earlier):
+                    break
+            earlier -= span
+        return earlier
 
     def _awaited(self) -> list[Place]:
         """By column, then period: those up to the horizon, neither released nor cancelled."""
@@ -184,14 +206,13 @@ class RaggedEdge:
             return None
         if not math.isnan(known):
             return Reading(level.cell, level.base - known)
-        if (start := self.levels.get(Place(place.column, earlier))) is None:
+        if (place.column, earlier) not in self.cells:
             return None
-        form = self._layout.form(level.cell) - self._layout.form(start.cell)
+        start = self._level(Place(place.column, earlier))
+        form = self._layout.form([level.cell]) - self._layout.form([start.cell])
         return Reading(self._layout.add(form, like=level.cell), level.base - start.base)
 
 
 def _interpolated(panel: Panel, column: int, period: int) -> float:
-    if not math.isnan(level := panel.level(column, period)):
-        return level
     present = np.flatnonzero(~np.isnan(panel.levels[:, column]))
     return float(np.interp(period - panel.origin, present, panel.levels[present, column]))

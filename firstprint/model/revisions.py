@@ -31,16 +31,21 @@ def follow_revisions(
         for each in flagged
         if each.place not in earlier and data.newest(each.place.column) == each.newest
     }
-    for column in {place.column for place in earlier}:
-        tier, position, _ = data.homes[column]
-        values = tier.panel.sample()[:, [position]]
-        places = [place for place in earlier if place.column == column]
+    by_column: dict[int, list[Place]] = {}
+    for place in earlier:
+        by_column.setdefault(place.column, []).append(place)
+    usual_changes = {
+        rank: spread(np.diff(data.tiers[rank].panel.sample(), axis=0)) / np.sqrt(2)
+        for rank in {data.homes[column].rank for column in by_column}
+    }
+    for column, places in by_column.items():
+        tier, position, rank = data.homes[column]
         old = np.array([earlier[place] for place in places])
         new = np.array([data.value(*place) for place in places])
-        usual = spread(np.diff(values, axis=0)).item() / np.sqrt(2)
-        sizes = np.nan_to_num(new - old)
+        usual, sizes = usual_changes[rank][position], np.where(np.isnan(new), 0.0, new - old)
         if not usual or np.abs(sizes).max() <= _EXTREME * usual:
             continue
+        values = tier.panel.sample()[:, [position]]
         if stands_still(values).item():
             usual = usual_moves(values).item()
         centre = np.median(values[~np.isnan(values)][-_RECENT:])

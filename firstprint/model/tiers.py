@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from firstprint.calendars.aggregation import Aggregation
 from firstprint.forecasting.breaks import Break
 from firstprint.forecasting.var import Array
 from firstprint.model.consensus import Consensus
@@ -40,6 +41,13 @@ class Tier:
         self.spec, self.columns = tier.spec, tier.columns
         self.size, self.frequency = len(tier.columns), tier.spec.frequency
         self.panel = Panel(self.spec.series, self.frequency)
+        # The positions of its series, by how they sum up and whether they are changes.
+        self.aggregations: dict[tuple[Aggregation, bool], list[int]] = {}
+        for position, series in enumerate(self.spec.series):
+            # The log of a sum is that of the mean, but for a constant.
+            is_mean = series.aggregation == "sum" and self.panel.logged[position]
+            key = "mean" if is_mean else series.aggregation, self.panel.spans[position] == 1
+            self.aggregations.setdefault(key, []).append(position)
         surveys = [vintages[len(vintages) // 2 + column] for column in self.columns]
         # Least squares must depend on the latest values alone.
         self.consensus = Consensus(self.panel, surveys, as_known=self.spec.estimator != "ols")
@@ -56,7 +64,7 @@ class Tier:
     def breaks_reached(self) -> tuple[Break, ...]:
         """A break is unknown until its series has a value from its period on."""
         panel, reached = self.panel, []
-        for column, newest in enumerate(panel.newest):
+        for column, newest in enumerate(panel.newest if any(panel.breaks) else ()):
             for period in panel.breaks[column]:
                 since = range(period, period if newest is None else newest + 1)
                 levels = (panel.level(column, each) for each in since)
@@ -76,6 +84,9 @@ class Tier:
         newest = sorted(panel.oldest if period is None else period for period in panel.newest)
         passed = newest[(len(newest) - 1) // 2] - 1
         return panel.last_run(1, passed, frontier) or passed
+
+    def sample_extent(self) -> tuple[int | None, tuple[Break, ...]]:
+        return self.sample_end(), self.breaks_reached()
 
     def sample_has(self, periods: set[int]) -> bool:
         """Whether the estimates depend on any of these periods."""

@@ -223,8 +223,8 @@ class LogFollower:
             if time.perf_counter() - turn > _TURN:
                 await asyncio.sleep(0)
                 turn = time.perf_counter()
-        for live in sorted(slow, key=lambda each: changes[each].refit):
-            refit = changes[live].refit or live.model.forecaster is None
+        for live in sorted(slow, key=lambda each: bool(each.model.tiers_to_refit(changes[each]))):
+            refit = live.model.tiers_to_refit(changes[live])
             await asyncio.to_thread(live.advance, changes[live], issued_at)
             if refit:
                 outcome = "fitted" if live.model.error is None else "failed"
@@ -301,8 +301,7 @@ class LogFollower:
 def _is_slow(live: LiveModel, change: DataChange) -> bool:
     model = live.model
     return (
-        change.refit
-        or model.forecaster is None
+        bool(model.tiers_to_refit(change))
         or model.size > _INLINE_SERIES
         or model.spec.intervals == "bootstrap"
     )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from firstprint.errors import FitError
 from firstprint.forecasting.extremes import Tolerance
 from firstprint.forecasting.ols import in_units, require_variation
-from firstprint.forecasting.robust.covariance import dispersion
+from firstprint.forecasting.robust.covariance import correlation_of, dispersion
 from firstprint.forecasting.robust.derived import find_derived
 from firstprint.forecasting.robust.lags import NEARLY_INTEGRATED, filled, outlying_parts
 from firstprint.forecasting.robust.regression import prior_means, regress
@@ -125,13 +125,13 @@ def _fit_free(data: Array, lags: int, *, names: Sequence[str], traits: Traits) -
     counts = known.sum(axis=0)
     unfitted = np.sqrt(counts / np.maximum(counts - regression.parameters, counts / 4))
     free, coefficients = float(np.mean(unfitted**-2.0)), regression.coefficients
-    found = dispersion(residuals * unfitted, traits, free)
     # With fewer periods, a system estimate would only bend the residuals to chance correlations.
     if len(names) > 1 and counts.mean() > 3 * len(names):
         errors = np.where(known, residuals, 0.0)
-        step = system_step(design, errors, weights, regression.precisions, found.correlation)
+        correlation = correlation_of(residuals * unfitted, traits, free)
+        step = system_step(design, errors, weights, regression.precisions, correlation)
         coefficients, residuals = coefficients + step, residuals - design @ step.T
-        found = dispersion(residuals * unfitted, traits, free)
+    found = dispersion(residuals * unfitted, traits, free)
     standard = Var(
         coefficients=coefficients,
         covariance=found.covariance,

@@ -58,6 +58,13 @@ def dispersion(residuals: Array, traits: Traits, free: float = 1.0) -> Dispersio
     )
 
 
+def correlation_of(residuals: Array, traits: Traits, free: float) -> Array:
+    """As in ``dispersion``, without the work of the volatilities if they are not needed."""
+    if traits.still.any():
+        return dispersion(residuals, traits, free).correlation
+    return _of_moving_series(residuals, traits, free, with_volatility=False).correlation
+
+
 def _effects_of(column: int, residuals: Array, traits: Traits) -> Array:
     """Each series' slope on one series' residuals, less the part that could be chance."""
     weights = ~np.isnan(residuals) * traits.relevance
@@ -72,11 +79,13 @@ def _effects_of(column: int, residuals: Array, traits: Traits) -> Array:
     return effects
 
 
-def _of_moving_series(residuals: Array, traits: Traits, free: float) -> Dispersion:
+def _of_moving_series(
+    residuals: Array, traits: Traits, free: float, *, with_volatility: bool = True
+) -> Dispersion:
     """Each pair of memory and shrinkage is weighted by the likelihood that it gave to later
     periods when it was estimated from earlier ones."""
     periods, size = residuals.shape
-    volatility = predicted_volatility(residuals, traits)[-1]
+    volatility = predicted_volatility(residuals, traits)[-1] if with_volatility else np.ones(size)
     if size == 1:
         return Dispersion(volatility=volatility, correlation=np.eye(1), periods=periods, kept=1.0)
     present = ~np.isnan(residuals)
@@ -85,7 +94,7 @@ def _of_moving_series(residuals: Array, traits: Traits, free: float) -> Dispersi
     origins = np.unique(np.linspace(first, periods, _VALIDATION_BLOCKS + 1).astype(int))
     ages = origins[:, None] - np.arange(periods)
     memory = np.where(ages > 0, 0.5 ** (np.abs(ages) / _HALF_LIVES[:, None, None]), 0.0)
-    correlations = _correlations(standard, present * traits.relevance, memory)
+    correlations = _correlations(standard, present * traits.relevance, memory, shared=first)
     roots, vectors = np.linalg.eigh(correlations)
     roots = np.maximum(roots, 0.0)  # pairwise estimates need not be positive semi-definite
     shrunk = roots[:, None] + _SHRINKAGE[:, None, None] * (1.0 - roots[:, None])
@@ -139,13 +148,21 @@ def _standardised(residuals: Array, present: Array, traits: Traits) -> Array:
     return result
 
 
-def _correlations(standard: Array, weights: Array, memory: Array) -> Array:
+def _correlations(standard: Array, weights: Array, memory: Array, shared: int) -> Array:
     """Weighted correlations for each row of ``memory``; each pair over the periods that it has."""
-    periods, size = standard.shape
+    size = standard.shape[1]
+
+    # The periods before the first origin only fade from one origin to the next.
+    fading = memory[:, :, [shared - 1]] / memory[:, :1, [shared - 1]]
 
     def moments(left: Array, right: Array) -> Array:
-        products = (left[:, :, None] * right[:, None, :]).reshape(periods, -1)
-        return (memory.reshape(-1, periods) @ products).reshape(*memory.shape[:2], size, size)
+        early = (left[:shared].T * memory[:, :1, :shared]) @ right[:shared]
+        products = (left[shared:, :, None] * right[shared:, None, :]).reshape(-1, size * size)
+        late = memory[:, :, shared:] @ products
+        result: Array = fading[..., None] * early[:, None] + late.reshape(
+            *late.shape[:2], size, size
+        )
+        return result
 
     cross = moments(standard * weights, standard * weights)
     if weights.min() == 1:
