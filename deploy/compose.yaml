@@ -6,6 +6,9 @@ services:
       dockerfile: deploy/Dockerfile
     command: ["run", "/etc/firstprint/${CONFIG_FILE:-us.toml}", "--http", "0.0.0.0:8383"]
     env_file: secrets/firstprint.env
+    environment:
+      # Prometheus asks for "firstprint". Put a proxy's name in ALLOWED_HOSTS.
+      FIRSTPRINT_ALLOWED_HOSTS: firstprint ${ALLOWED_HOSTS:-}
     volumes:
       - ${CONFIG_DIR:-../firstprint/demo}:/etc/firstprint:ro
     ports: ["127.0.0.1:8383:8383"]

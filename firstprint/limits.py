@@ -4,6 +4,7 @@ RELEASE_BYTES = 16 * 1024
 BATCH_BYTES = 4 * 1024 * 1024
 BATCH_RELEASES = 50_000
 REJECTED_PAYLOAD_CHARS = 512
+KEPT_REJECTIONS, KEPT_REJECTION_BYTES = 10_000, 32 * 1024 * 1024
 NAME_CHARS = 64
 SERIES_PER_MODEL = 200
 LAGS = 60
@@ -16,6 +17,7 @@ CALENDAR_BYTES = 8 * 1024 * 1024
 # One answer from the history of forecasts, and the page's open connections.
 WHAT_IF_RANGES = 24  # each costs two more forecasts
 HISTORY_UPDATES, HISTORY_BYTES = 5000, 32 * 1024 * 1024
+LARGE_ANSWERS, LARGE_ANSWERS_WAITING = 2, 32
 BROWSERS = 200
 
 # Scheduled moments for which a forecast lists the MSFE that it will have.

@@ -179,6 +179,69 @@ tests:
         alertname: FirstprintSourceFailing
         exp_alerts: []
 
+  - name: FirstprintMessageTooLarge fires
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="message_too_large"}', values: 1x10}
+      - {series: 'firstprint_problem{kind="other"}', values: 0x10}
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: FirstprintMessageTooLarge
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "A message is over the broker's limit, and is not published."}
+  - name: FirstprintMessageTooLarge is quiet
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="message_too_large"}', values: 0x10}
+      - {series: 'firstprint_problem{kind="other"}', values: 1x10}
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: FirstprintMessageTooLarge
+        exp_alerts: []
+
+  - name: FirstprintSessionLost fires
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="session_lost"}', values: 1x10}
+      - {series: 'firstprint_problem{kind="other"}', values: 0x10}
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: FirstprintSessionLost
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "The broker lost the daemon's session, and any releases queued in it."}
+  - name: FirstprintSessionLost is quiet
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="session_lost"}', values: 0x10}
+      - {series: 'firstprint_problem{kind="other"}', values: 1x10}
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: FirstprintSessionLost
+        exp_alerts: []
+
+  - name: FirstprintRejectionsDropped fires
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="rejections_dropped"}', values: 1x10}
+      - {series: 'firstprint_problem{kind="other"}', values: 0x10}
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: FirstprintRejectionsDropped
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "More releases were rejected than are kept, and the oldest are gone."}
+  - name: FirstprintRejectionsDropped is quiet
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="rejections_dropped"}', values: 0x10}
+      - {series: 'firstprint_problem{kind="other"}', values: 1x10}
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: FirstprintRejectionsDropped
+        exp_alerts: []
+
   - name: FirstprintBacklog fires
     interval: 1m
     input_series:

@@ -62,6 +62,24 @@ groups:
         annotations:
           summary: "{{ $labels.source }} keeps failing for {{ $labels.series }}."
 
+      - alert: FirstprintMessageTooLarge
+        expr: max(firstprint_problem{kind="message_too_large"}) > 0
+        labels: {severity: page}
+        annotations:
+          summary: "A message is over the broker's limit, and is not published."
+
+      - alert: FirstprintSessionLost
+        expr: max(firstprint_problem{kind="session_lost"}) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "The broker lost the daemon's session, and any releases queued in it."
+
+      - alert: FirstprintRejectionsDropped
+        expr: max(firstprint_problem{kind="rejections_dropped"}) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "More releases were rejected than are kept, and the oldest are gone."
+
       - alert: FirstprintBacklog
         expr: firstprint_backlog_entries > 10
         for: 1m

@@ -16,6 +16,7 @@ COMMANDS = {
     "check": "Validate a configuration and its files, without servers.",
     "run": "Run the daemon.",
     "publish": "Send a release and report whether it was accepted.",
+    "resend": "List rejected messages, and send chosen ones again.",
     "watch": "Follow forecasts in the terminal.",
     "status": "Show a running service at a glance.",
     "show": "Show a series' stored values, and where they came from.",

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from firstprint.cli.options import config_argument, with_prefix
 from firstprint.cli.storage import store_options
-from firstprint.config import load_config
+from firstprint.config import check_hosts, load_config
 from firstprint.daemon import logs
 from firstprint.daemon.reloading import Reloader
 from firstprint.daemon.service import Settings, serve
@@ -35,6 +35,15 @@ from firstprint.errors import InputError
     metavar="HOST:PORT",
     show_default=True,
     help="Where to serve the page, the API and the metrics.",
+)
+@click.option(
+    "--allow-host",
+    "allowed_hosts",
+    multiple=True,
+    envvar="FIRSTPRINT_ALLOWED_HOSTS",
+    show_envvar=True,
+    metavar="NAME",
+    help="Answer HTTP only under this name, localhost and allowed_hosts. Repeatable.",
 )
 @click.option(
     "--mqtt-port",
@@ -64,6 +73,7 @@ def command(
     mqtt: str | None,
     redis: str | None,
     http_address: str,
+    allowed_hosts: tuple[str, ...],
     data_dir: Path,
     mqtt_port: int,
     wait_replicas: int,
@@ -78,6 +88,7 @@ def command(
     loaded = reloader.read()
     if wait_replicas and redis is None:
         raise InputError("--wait-replicas needs --redis: the embedded server has no replicas")
+    check_hosts(allowed_hosts, "--allow-host")
     http = parse_address(http_address)
     settings = Settings(
         mqtt=mqtt,
@@ -86,6 +97,7 @@ def command(
         data_dir=data_dir,
         mqtt_port=mqtt_port,
         replicas=wait_replicas,
+        allowed_hosts=allowed_hosts,
     )
     # An update makes many objects and no cycles; a full collection would stall it.
     gc.freeze()

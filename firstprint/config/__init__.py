@@ -1,6 +1,8 @@
 """The configuration file."""
 
+import re
 import tomllib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +12,7 @@ from firstprint.config.calendars import Calendars
 from firstprint.config.loaded import Config, ModelConfig
 from firstprint.config.models import read_models
 from firstprint.config.tables import read_table
-from firstprint.errors import InputError
+from firstprint.errors import InputError, quoted
 from firstprint.messages.topics import DEFAULT_PREFIX, check_prefix
 from firstprint.sources.settings import Sources
 
@@ -22,6 +24,7 @@ class _Document(Struct):
     prefix: str = DEFAULT_PREFIX
     keep_forecasts: Annotated[int, Meta(ge=1, le=10**9)] = 5000
     retired: frozenset[str] = frozenset()
+    allowed_hosts: list[str] | None = None
     calendars: dict[str, Any] = {}
     overrides: list[Any] = []
     sources: dict[str, Any] = {}
@@ -59,10 +62,22 @@ def parse_config(data: dict[str, Any], folder: Path) -> Config:
     sources = read_table(document.sources, Sources, "sources")
     calendars = Calendars(document.calendars, folder)
     models = read_models(document.models, folder, calendars, document.overrides, sources)
+    hosts = () if document.allowed_hosts is None else ("localhost", *document.allowed_hosts)
+    check_hosts(hosts, "allowed_hosts")
     return Config(
         models=models,
         prefix=document.prefix,
         sources=sources,
         keep_forecasts=document.keep_forecasts,
         retired=document.retired,
+        allowed_hosts=hosts,
     )
+
+
+def check_hosts(names: Iterable[str], where: str) -> None:
+    for name in names:
+        if not re.fullmatch(r"\*|[A-Za-z0-9_.-]+", name):
+            raise InputError(
+                f"{quoted(name)} in {where} is not a host name; write it like "
+                "forecasts.example.org, without a scheme or a port, or * for any"
+            )

@@ -93,6 +93,7 @@ class Config:
     sources: Sources
     keep_forecasts: int
     retired: frozenset[str] = frozenset()  # series in the log that are left out on purpose
+    allowed_hosts: tuple[str, ...] = ()  # with none, any name is allowed
 
     @property
     def specs(self) -> list[ModelSpec]:

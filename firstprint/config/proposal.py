@@ -50,6 +50,8 @@ def propose(sources: dict[str, DataFile], only: tuple[str, ...]) -> str:
     stem = next(iter(sources)).replace("\\", "/").rpartition("/")[2].rpartition(".")[0]
     lines = [
         "# Review what is proposed here, then try `firstprint check` and `firstprint forecast`.",
+        "",
+        'allowed_hosts = ["localhost"]  # the names that the page answers to; add your proxy\'s',
         *_model(_name(stem, set())[:40], history, members),
     ]
     return "\n".join(lines) + "\n"

@@ -19,6 +19,9 @@ ProblemKind = Literal[
     "configurations_differ",  # between daemons, so that one may reject what another needs
     "releases_unused",  # logged, but their series was renamed, removed or changed
     "history_conflict",  # logged releases outrank a history file that changed after them
+    "message_too_large",  # for the broker, so that it is not published
+    "session_lost",  # by the broker, with the releases that were queued in it
+    "rejections_dropped",  # more rejected messages than are kept for `resend`
     "future_release",  # dated after its arrival, so that it outranks what comes next
     "stale_release",  # not applied, because the value in force has a later date
 ]

@@ -51,6 +51,7 @@ class Settings:
     mqtt_port: int
     clock: Callable[[], datetime] = lambda: datetime.now(UTC)
     replicas: int = 0
+    allowed_hosts: tuple[str, ...] = ()  # besides the configuration's
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,8 @@ async def serve(
             problems=problems,
         )
         where = redis.address
-        app = server.application(daemon.routes, daemon.metrics, daemon.waiting_for)
+        hosts = (*config.allowed_hosts, *settings.allowed_hosts)
+        app = server.application(daemon.routes, daemon.metrics, daemon.waiting_for, hosts)
         url = await stack.enter_async_context(server.listening(app, *settings.http))
         stack.enter_context(advertised(folder, http=url, broker=address, prefix=config.prefix))
         _log.info(

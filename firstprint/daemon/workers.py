@@ -83,7 +83,7 @@ class Workers:
             configuration=self._configuration,
             floor=above_fence,
         )
-        self._publisher = publisher = Publisher(broker, topics, membership)
+        self._publisher = publisher = Publisher(broker, topics, membership, resources.problems)
         self._status_topic = StatusTopic(broker, topics, membership, lambda: self._has_served)
         membership.is_able = lambda: publisher.broker_state.down_for < _CUT_OFF_SECONDS
         membership.is_prepared = self._status_topic.is_current
@@ -247,6 +247,8 @@ class Workers:
                 topics=self._topics,
                 validator=resources.validator,
                 log=resources.log,
+                notes=resources.notes,
+                problems=resources.problems,
                 redis_state=ConnectionState("log", resources.redis_address),
                 membership=membership,
                 publisher=self._publisher,
@@ -258,7 +260,7 @@ class Workers:
                 async with asyncio.TaskGroup() as group:
                     jobs = (
                         intake.run(),
-                        intake.note_rejections(resources.notes),
+                        intake.rejections.run(),
                         self._poll(intake),
                         self._clear_retired_topics(),
                     )

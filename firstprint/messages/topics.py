@@ -60,6 +60,9 @@ class Topics:
     def status(self) -> str:
         return f"{self.prefix}/status"
 
+    def probe(self, token: str) -> str:
+        return f"{self.prefix}/probe/{token}"
+
     def client(self, role: str) -> str:
         """An MQTT client identifier that no other prefix shares."""
         return f"{self.prefix.replace('/', ':')}-{role}"

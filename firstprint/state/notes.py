@@ -6,9 +6,10 @@ from typing import Literal, TypeVar
 import msgspec
 
 from firstprint.state.connection import Script, Store
+from firstprint.state.rejected import RejectedMessages
 
 _T = TypeVar("_T")
-Book = Literal["sources", "calendar", "daemons", "conflicts"]
+Book = Literal["sources", "calendar", "daemons", "conflicts", "broker"]
 
 _TALLY = """
 local count = redis.call('INCR', KEYS[1])
@@ -27,6 +28,7 @@ RECENT_REJECTIONS = 20
 class Notes:
     def __init__(self, redis: Store, prefix: str) -> None:
         self._redis, self._tag = redis, f"{{{prefix}:log}}"
+        self.rejected = RejectedMessages(redis, prefix)
         self._tally: Script = redis.script(_TALLY)
         self._rejected: Script = redis.script(_REJECTED % (RECENT_REJECTIONS - 1))
 

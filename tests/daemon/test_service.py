@@ -81,7 +81,8 @@ def test_releases_of_every_kind(servers, tmp_path):
 def test_bad_input_is_rejected_and_blocks_nothing(servers, tmp_path):
     config = write_project(tmp_path)
     half_good = json.dumps([true_release(120, 0), {**true_release(120, 1), "series": "x"}])
-    bad = [case for case in BAD if case[0] != "b"]
+    # An empty payload only clears a retained release, so the daemon ignores it.
+    bad = [case for case in BAD if case[0] != "b" and case[1] not in ("", b"")]
     bad += [(None, half_good, "release 2 of the batch"), (None, b"1" * 5_000_000, "too large")]
     with Daemon(config, servers) as daemon, Probe(servers.broker.url) as probe:
         probe.subscribe("firstprint/rejected")

@@ -26,9 +26,10 @@ async def send(
     releases: Sequence[ReleaseMessage],
     timeout: float,
     on_other: Callable[[Incoming], None] = lambda _: None,
+    id_prefix: str = "",
 ) -> list[Result]:
     """Send one batch over a connection that subscribes to receipts. A refusal is an InputError."""
-    identifier = secrets.token_hex(8)
+    identifier = id_prefix + secrets.token_hex(8)
     batch = [replace(releases[0], id=identifier), *releases[1:]]
     connection.publish(topics.batch, msgspec.json.encode(batch))
     await connection.flush(timeout)

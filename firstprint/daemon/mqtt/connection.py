@@ -48,10 +48,14 @@ class Will(NamedTuple):
     payload: bytes
 
 
-class _Outgoing(NamedTuple):
+class Outgoing(NamedTuple):
     topic: str
     payload: bytes
     retain: bool
+
+    @property
+    def size(self) -> int:
+        return len(self.topic) + len(self.payload)
 
 
 class _Client(aiomqtt.Client):
@@ -59,6 +63,7 @@ class _Client(aiomqtt.Client):
 
     _dialled = False
     _abandoned = False
+    session_present = False
 
     def abandon(self) -> None:
         """Close the socket: now, or as soon as the thread that opens it is done."""
@@ -82,6 +87,10 @@ class _Client(aiomqtt.Client):
         # asyncio.wait_for, which aiomqtt uses, can swallow a cancellation on Python 3.11.
         async with asyncio.timeout(timeout or _ANSWER_SECONDS):
             return await fut
+
+    def _on_connect(self, client: Any, userdata: Any, flags: Any, *rest: Any, **named: Any) -> None:
+        self.session_present = flags.session_present
+        super()._on_connect(client, userdata, flags, *rest, **named)
 
     def _on_disconnect(self, *arguments: Any, **options: Any) -> None:
         if not self._connected.done():
@@ -118,8 +127,8 @@ class Connection:
         self._loop = asyncio.get_running_loop()
         self._inbox: deque[Incoming] = deque()
         self._inbox_bytes, self._paused = 0, False
-        self._unsent: deque[_Outgoing] = deque()
-        self._in_flight: set[int] = set()
+        self._unsent: deque[Outgoing] = deque()
+        self._in_flight: dict[int, Outgoing] = {}
         self._unacknowledged: dict[int, Incoming] = {}
         self._send_scheduled = False
         self._loss: str | None = None
@@ -173,7 +182,7 @@ class Connection:
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
         """Queue a message at QoS 1. Only `flush` tells whether the broker has it."""
-        self._unsent.append(_Outgoing(topic, payload, retain))
+        self._unsent.append(Outgoing(topic, payload, retain))
         if not self._send_scheduled:
             self._schedule_send()
 
@@ -181,6 +190,20 @@ class Connection:
     def backlog(self) -> int:
         """How many published messages the broker has not acknowledged."""
         return len(self._unsent) + len(self._in_flight)
+
+    @property
+    def unconfirmed(self) -> list[Outgoing]:
+        """The messages of the backlog, in order."""
+        return [*self._in_flight.values(), *self._unsent]
+
+    @property
+    def has_session(self) -> bool:
+        """Whether the broker had kept a session for this client."""
+        return self._client.session_present
+
+    @property
+    def is_lost(self) -> bool:
+        return self._loss is not None
 
     async def flush(self, timeout: float = 10.0) -> None:
         """Wait until the broker has acknowledged everything published."""
@@ -213,13 +236,13 @@ class Connection:
             packets = bytearray()
             while self._unsent and len(self._in_flight) < _WINDOW and len(packets) < _WRITE_BYTES:
                 packet_id = self._paho._mid_generate()
-                self._in_flight.add(packet_id)
-                _append_publish(packets, packet_id, *self._unsent.popleft())
+                self._in_flight[packet_id] = message = self._unsent.popleft()
+                _append_publish(packets, packet_id, *message)
             self._paho._packet_queue(paho.PUBLISH, packets, 0, 1)
             self._paho.loop_write()
 
     def _on_puback(self, _command: str) -> int:
-        self._in_flight.discard(int.from_bytes(self._paho._in_packet["packet"][:2]))
+        self._in_flight.pop(int.from_bytes(self._paho._in_packet["packet"][:2]), None)
         if not self._unsent:
             if not self._in_flight:
                 self._drained.set()

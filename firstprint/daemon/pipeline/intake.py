@@ -4,11 +4,9 @@ import asyncio
 import hashlib
 import logging
 import time
-from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
 from datetime import datetime
-from typing import NamedTuple
+from typing import NamedTuple, ParamSpec, TypeVar
 
 import msgspec
 from msgspec.structs import replace
@@ -20,17 +18,22 @@ from firstprint.daemon.metrics import Metrics
 from firstprint.daemon.mqtt.address import BrokerAddress
 from firstprint.daemon.mqtt.connection import BrokerError, Incoming, connect
 from firstprint.daemon.mqtt.publisher import Publisher
+from firstprint.daemon.mqtt.subscription import Subscription
+from firstprint.daemon.pipeline.rejections import Rejections
+from firstprint.daemon.problems import Problems
 from firstprint.errors import InputError
 from firstprint.handlers.validation import Validator
-from firstprint.messages import incoming
+from firstprint.messages import incoming, resending
 from firstprint.messages.topics import Topics
-from firstprint.messages.types import Receipt
+from firstprint.messages.types import Receipt, Rejection
 from firstprint.model.events import Update
 from firstprint.state.connection import FAILURES
 from firstprint.state.leases import INTAKE
 from firstprint.state.log import Entry, Log, new_token
-from firstprint.state.notes import RECENT_REJECTIONS, Notes
+from firstprint.state.notes import Notes
 
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
 _log = logging.getLogger(__name__)
 _RECENT_DELIVERIES = 100  # more than a broker keeps in flight
 _ECHO_SECONDS = 1.0
@@ -48,6 +51,8 @@ class Intake:
         topics: Topics,
         validator: Validator,
         log: Log,
+        notes: Notes,
+        problems: Problems,
         redis_state: ConnectionState,
         membership: Membership,
         publisher: Publisher,
@@ -65,7 +70,8 @@ class Intake:
         self._deliveries: dict[str, str] = {}
         self._latest: dict[str, _Logged] = {}  # each series' last logged message
         self._appending = asyncio.Lock()
-        self._rejections: deque[bytes] = deque(maxlen=RECENT_REJECTIONS)
+        self.rejections = Rejections(notes, redis_state, problems)
+        self._subscription = Subscription(address, topics, notes, problems)
         self._handled = 0
         self._busy = False
 
@@ -77,7 +83,7 @@ class Intake:
             try:
                 client = self._topics.client("in")
                 async with connect(self._address, client, persistent=True) as connection:
-                    await connection.subscribe(self._topics.release("#"))
+                    await self._subscription.renew(connection)
                     self.broker_state.up()
                     self._membership.working.add(INTAKE)
                     self._membership.report_now()
@@ -92,15 +98,6 @@ class Intake:
                             await self._publisher.keep_pace()
             except BrokerError as error:
                 await self.broker_state.down(error)
-
-    async def note_rejections(self, notes: Notes) -> None:
-        """Save them a few times a second, so that a flood of garbage costs Redis little."""
-        while True:
-            await asyncio.sleep(0.2)
-            if unsaved := list(self._rejections):
-                self._rejections.clear()
-                with suppress(*FAILURES):
-                    await notes.add_rejections(unsaved)
 
     async def drain(self) -> None:
         """Wait for a pause in the messages. What is left stays with the broker."""
@@ -117,7 +114,9 @@ class Intake:
                 self._validator.check_alone(release, self._clock())
                 accepted.append(release)
             except InputError as error:
-                self._reject(source, msgspec.json.encode(release), str(error))
+                payload = msgspec.json.encode(release)
+                rejection = self._reject(source, payload, str(error))
+                await self.rejections.keep(rejection, payload, well_formed=True)
         if accepted:
             await self._append(replace(update, releases=accepted), source)
 
@@ -128,38 +127,46 @@ class Intake:
                     self._validator.widen(self._log.new_names.get(key, key), span)
                 for delivery in await self._log.recent_deliveries(_RECENT_DELIVERIES):
                     self._deliveries[delivery.partition(":")[0]] = delivery
+                await self._subscription.recall()
                 return self.redis_state.up()
             except FAILURES as error:
                 await self.redis_state.down(error)
 
     async def _take(self, message: Incoming) -> None:
-        if not message.payload and message.retained:
+        if not message.payload:  # it clears a retained release, and comes without the flag
             return
         digest = hashlib.blake2b(message.topic.encode() + message.payload, digest_size=8)
         packet = str(message.packet_id)
         delivery = f"{packet}:{digest.hexdigest()}"
         if message.duplicate and self._deliveries.get(packet) == delivery:
             return  # it was logged, and the acknowledgement was lost
-        try:
-            if len(message.payload) > limits.RELEASE_BYTES:  # or the leases could lapse meanwhile
-                update = await asyncio.to_thread(self._admit, message)
-            else:
-                update = self._admit(message)
-        except InputError as error:
-            return self._reject(message.topic, message.payload, str(error))
+        if (update := await self._admit(message)) is None:
+            return
         if self._is_echo(update, delivery):
             self._metrics.releases["repeat"].inc(len(update.releases))
         else:
             await self._append(update, delivery)
         self._deliveries[packet] = delivery
+        await self.rejections.settle(update.id)
 
-    def _admit(self, message: Incoming) -> Update:
-        now = self._clock()
-        update = incoming.decode(
-            self._topics, message.topic, message.payload, now, message.retained
-        )
-        update = self._log.with_new_names(update)
-        self._validator.check(update.releases, now)
+    async def _admit(self, message: Incoming) -> Update | None:
+        """The update in a message, or None once the message has been rejected."""
+        now, update = self._clock(), None
+        run = asyncio.to_thread if len(message.payload) > limits.RELEASE_BYTES else _at_once
+        try:  # a large one is read off the event loop, or the leases could lapse meanwhile
+            update = await run(
+                incoming.decode, self._topics, message.topic, message.payload, now, message.retained
+            )
+            update = self._log.with_new_names(update)
+            await run(self._validator.check, update.releases, now)
+        except InputError as error:
+            rejection = self._reject(message.topic, message.payload, str(error))
+            # A retained one is still with the broker, and a resent one is kept already.
+            if not message.retained and not (update and resending.original(update.id)):
+                await self.rejections.keep(
+                    rejection, message.payload, well_formed=update is not None
+                )
+            return None
         return update
 
     def _is_echo(self, update: Update, delivery: str) -> bool:
@@ -181,12 +188,17 @@ class Intake:
                 except FAILURES as error:
                     await self.redis_state.down(error)
 
-    def _reject(self, topic: str, payload: bytes, reason: str) -> None:
+    def _reject(self, topic: str, payload: bytes, reason: str) -> Rejection:
         rejection = incoming.rejection(topic, reason, payload, self._clock())
         self._metrics.releases["rejected"].inc()
         _log.warning("rejected", extra={"topic": rejection.topic, "reason": rejection.reason})
-        self._rejections.append(msgspec.json.encode(rejection))
-        self._publisher.send(self._topics.rejected, self._rejections[-1])
+        self.rejections.note(rejection)
+        self._publisher.send(self._topics.rejected, msgspec.json.encode(rejection))
         if (sender := incoming.sender_id(payload)) is not None:
             receipt = Receipt(sender, [], rejection.reason)
             self._publisher.send(self._topics.receipts, msgspec.json.encode(receipt))
+        return rejection
+
+
+async def _at_once(work: Callable[_P, _T], /, *arguments: _P.args, **options: _P.kwargs) -> _T:
+    return work(*arguments, **options)

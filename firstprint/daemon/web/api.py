@@ -3,7 +3,7 @@
 import asyncio
 import csv
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 
 import msgspec
@@ -13,6 +13,7 @@ from firstprint import limits
 from firstprint.config import Config
 from firstprint.daemon.pipeline.latest_messages import LatestMessages, MessageSet
 from firstprint.daemon.web.configured import Configured
+from firstprint.daemon.web.guards import LargeAnswers
 from firstprint.daemon.web.model_copies import ModelCopies
 from firstprint.errors import InputError, ServiceError, quoted, suggestion
 from firstprint.handlers.validation import Validator
@@ -24,6 +25,7 @@ from firstprint.model.model import Model
 from firstprint.model.spec import ModelSpec
 from firstprint.state.connection import FAILURES
 from firstprint.state.notes import Notes
+from firstprint.state.rejected import Whole
 from firstprint.state.snapshots import Published, Snapshots
 
 _MESSAGE = msgspec.json.Decoder(ForecastMessage)
@@ -84,12 +86,15 @@ class Api(Configured):
         self._what_ifs = 0
 
     def routes(self) -> list[web.RouteDef]:
+        in_turn = LargeAnswers().in_turn
         return [
             web.get("/api/forecasts", self._forecasts),
-            web.get("/api/history", self._history_json),
-            web.get("/api/history.csv", self._history_csv),
+            web.get("/api/history", in_turn(self._history_json)),
+            web.get("/api/history.csv", in_turn(self._history_csv)),
             web.get("/api/what-if", self._what_if),
             web.get("/api/rejections", self._rejections),
+            web.get("/api/rejections/kept", in_turn(self._kept_rejections)),
+            web.get("/api/rejections/kept/{id}", in_turn(self._kept_payload)),
         ]
 
     async def _forecasts(self, request: web.Request) -> web.Response:
@@ -118,7 +123,7 @@ class Api(Configured):
 
     async def _history_json(self, request: web.Request) -> web.Response:
         messages = await self._history(request)
-        return _json(await self._copies.compute(lambda: msgspec.json.encode(messages)))
+        return _json(await self._copies.compute(lambda: _as_json(messages)))
 
     async def _history_csv(self, request: web.Request) -> web.Response:
         messages = await self._history(request)
@@ -126,7 +131,7 @@ class Api(Configured):
         text = await self._copies.compute(lambda: _as_csv(messages))
         return web.Response(text=text, content_type="text/csv", headers=headers)
 
-    async def _history(self, request: web.Request) -> list[ForecastMessage]:
+    async def _history(self, request: web.Request) -> Iterator[ForecastMessage]:
         """The newest ``limit`` updates that match, oldest first."""
         query, spec = request.query, self._spec(request)
         known = ("model", "series", "period", "before", "before_seq", "limit")
@@ -148,14 +153,7 @@ class Api(Configured):
                 size += sum(map(len, wanted))
             if len(found) == limit or size > limits.HISTORY_BYTES:
                 break
-
-        def decode() -> list[ForecastMessage]:
-            messages = [_MESSAGE.decode(raw) for raws in reversed(found) for raw in raws]
-            for each in messages:
-                each.forecasts = [f for f in each.forecasts if period in (None, f.period)]
-            return messages
-
-        return await self._copies.compute(decode)
+        return _decoded(found, period)
 
     async def _what_if(self, request: web.Request) -> web.Response:
         spec, now = self._spec(request), self._clock()
@@ -178,6 +176,15 @@ class Api(Configured):
 
     async def _rejections(self, _: web.Request) -> web.Response:
         return _json(await self._notes.rejections())
+
+    async def _kept_rejections(self, _: web.Request) -> web.Response:
+        return _json(msgspec.json.encode(await self._notes.rejected.summaries()))
+
+    async def _kept_payload(self, request: web.Request) -> web.Response:
+        identifier = request.match_info["id"]
+        if (payload := await self._notes.rejected.payload(identifier)) is None:
+            raise InputError(f"no rejected message is kept under {quoted(identifier)}")
+        return _json(msgspec.json.encode(Whole(payload)))
 
     def _spec(self, request: web.Request) -> ModelSpec:
         chosen = self._config.select(request.query.get("model"))
@@ -223,6 +230,8 @@ def _check_period(spec: ModelSpec, series: str | None, period: str) -> None:
 
 
 def _matches(raw: bytes, period: str | None, before: datetime | None) -> bool:
+    if period is None and before is None:
+        return True
     if period is not None and period.encode() not in raw:
         return False
     summary = msgspec.json.decode(raw, type=_Summary)
@@ -230,7 +239,20 @@ def _matches(raw: bytes, period: str | None, before: datetime | None) -> bool:
     return in_time and (period is None or any(f.period == period for f in summary.forecasts))
 
 
-def _as_csv(messages: list[ForecastMessage]) -> str:
+def _decoded(found: list[list[bytes]], period: str | None) -> Iterator[ForecastMessage]:
+    """One at a time and oldest first: decoded, they take several times the memory."""
+    while found:
+        for raw in found.pop():
+            message = _MESSAGE.decode(raw)
+            message.forecasts = [f for f in message.forecasts if period in (None, f.period)]
+            yield message
+
+
+def _as_json(messages: Iterable[ForecastMessage]) -> bytes:
+    return b"[%b]" % b",".join(msgspec.json.encode(message) for message in messages)
+
+
+def _as_csv(messages: Iterable[ForecastMessage]) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(_COLUMNS)

@@ -1,7 +1,7 @@
 """The HTTP server, with its health checks and metrics."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Collection, Iterable
 from contextlib import asynccontextmanager
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from aiohttp.typedefs import Handler
 from prometheus_client import Metric, generate_latest
 
 from firstprint.daemon.metrics import Metrics
+from firstprint.daemon.web.guards import host_check
 from firstprint.errors import InputError, ServiceError, quoted
 from firstprint.state.connection import FAILURES
 
@@ -41,7 +42,10 @@ def parse_address(text: str) -> HttpAddress:
 
 
 def application(
-    routes: Iterable[web.AbstractRouteDef], metrics: Metrics, waiting_for: Callable[[], list[str]]
+    routes: Iterable[web.AbstractRouteDef],
+    metrics: Metrics,
+    waiting_for: Callable[[], list[str]],
+    allowed_hosts: Collection[str] = (),
 ) -> web.Application:
     async def health(_: web.Request) -> web.Response:
         return web.json_response({"status": "alive"})
@@ -58,6 +62,8 @@ def application(
         return web.Response(body=body, headers=headers)
 
     app = web.Application(middlewares=[_explain_errors])
+    if allowed_hosts:
+        app.middlewares.insert(0, host_check(allowed_hosts))
     app.on_response_prepare.append(_add_headers)
     app.router.add_get("/healthz", health)
     app.router.add_get("/readyz", readiness)
