@@ -98,8 +98,12 @@ async def serve(
             problems=problems,
         )
         where = redis.address
-        hosts = (*config.allowed_hosts, *settings.allowed_hosts)
-        app = server.application(daemon.routes, daemon.metrics, daemon.waiting_for, hosts)
+        app = server.application(
+            daemon.routes,
+            daemon.metrics,
+            daemon.waiting_for,
+            lambda: (*daemon.allowed_hosts, *settings.allowed_hosts),
+        )
         url = await stack.enter_async_context(server.listening(app, *settings.http))
         stack.enter_context(advertised(folder, http=url, broker=address, prefix=config.prefix))
         _log.info(
@@ -198,6 +202,10 @@ class Daemon:
         self.routes = [*api.routes(), *status.routes(), *series.routes(), *page.routes()]
         register_forecast_gauges(self.metrics, latest)
         self._register()
+
+    @property
+    def allowed_hosts(self) -> tuple[str, ...]:
+        return self._resources.config.allowed_hosts
 
     def waiting_for(self) -> list[str]:
         """The pause of a reload is no reason to send requests elsewhere, unless it lasts."""

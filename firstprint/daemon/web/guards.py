@@ -2,7 +2,7 @@
 
 import asyncio
 import ipaddress
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
@@ -13,14 +13,14 @@ from firstprint.errors import quoted
 _SENDING_SECONDS = 30
 
 
-def host_check(allowed: Collection[str]) -> Middleware:
+def host_check(allowed: Callable[[], Collection[str]]) -> Middleware:
     """Refuse other names, by which a web page could reach a loopback port (DNS rebinding)."""
-    names = {"localhost", *(name.lower().removesuffix(".") for name in allowed)}
 
     @web.middleware
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
         name = _without_port(request.headers.get("Host", "localhost"))
-        if "*" in names or name in names or _is_ip_address(name):
+        names = {each.lower().removesuffix(".") for each in allowed()} or {"*"}
+        if "*" in names or name in (*names, "localhost") or _is_ip_address(name):
             return await handler(request)
         error = (
             f"the host name {quoted(name)} is not allowed; add it to allowed_hosts in the "

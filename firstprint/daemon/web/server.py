@@ -45,7 +45,7 @@ def application(
     routes: Iterable[web.AbstractRouteDef],
     metrics: Metrics,
     waiting_for: Callable[[], list[str]],
-    allowed_hosts: Collection[str] = (),
+    allowed_hosts: Callable[[], Collection[str]] = tuple,
 ) -> web.Application:
     async def health(_: web.Request) -> web.Response:
         return web.json_response({"status": "alive"})
@@ -61,9 +61,7 @@ def application(
         body = await asyncio.to_thread(generate_latest, _Collected(metrics.registry.collect()))
         return web.Response(body=body, headers=headers)
 
-    app = web.Application(middlewares=[_explain_errors])
-    if allowed_hosts:
-        app.middlewares.insert(0, host_check(allowed_hosts))
+    app = web.Application(middlewares=[host_check(allowed_hosts), _explain_errors])
     app.on_response_prepare.append(_add_headers)
     app.router.add_get("/healthz", health)
     app.router.add_get("/readyz", readiness)

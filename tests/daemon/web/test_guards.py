@@ -2,6 +2,7 @@ import contextlib
 import http.client
 import json
 import select
+import signal
 import tomllib
 from pathlib import Path
 
@@ -36,6 +37,10 @@ def test_only_allowed_host_names_are_answered(embedded_servers, tmp_path):
         for host in ("other.example", "localhost.other.example", "127.0.0.1.other.example:80"):
             for path in ("/", "/api/forecasts", "/metrics"):
                 assert status_under(daemon, host, path) == 403, (host, path)
+        config.write_text(config.read_text().replace("Proxy", "other"))
+        daemon.process.send_signal(signal.SIGHUP)
+        wait_until(lambda: status_under(daemon, "other.example") == 200)
+        assert status_under(daemon, "proxy.example") == 403
 
 
 def test_what_is_shipped_or_proposed_names_its_hosts(tmp_path):
