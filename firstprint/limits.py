@@ -1,5 +1,6 @@
 """Every limit on input, in one place."""
 
+KEEP_FORECASTS_BYTES = 200_000_000  # of each model's past forecasts, unless configured
 RELEASE_BYTES = 16 * 1024
 BATCH_BYTES = 4 * 1024 * 1024
 BATCH_RELEASES = 50_000

@@ -11,6 +11,7 @@ from firstprint.config import load_config
 from firstprint.daemon.pipeline.loader import Loader
 from firstprint.daemon.setup import read_histories
 from firstprint.errors import InputError, ServiceError
+from firstprint.state.gaps import Gaps
 from firstprint.state.leases import FencedError, Leases
 from firstprint.state.log import Log
 from firstprint.state.notes import Notes
@@ -22,10 +23,18 @@ from firstprint.state.snapshots import Snapshots
 @store_options
 @click.option("--prefix", help="Topic and key prefix, in place of the configuration's.")
 @model_option
+@click.option("--accept-loss", is_flag=True, help="Go on without what the log has lost.")
 def command(
-    config: Path, redis: str | None, data_dir: Path, prefix: str | None, model: str | None
+    config: Path,
+    redis: str | None,
+    data_dir: Path,
+    prefix: str | None,
+    model: str | None,
+    accept_loss: bool,
 ) -> None:
     """Recreate the models' snapshots from their histories and the log. Stop the daemons first."""
+    if accept_loss and model is not None:
+        raise InputError("--accept-loss concerns every model; leave out --model")
     loaded = with_prefix(load_config(config), prefix)
     models, histories = loaded.select(model), read_histories(loaded).encoded
 
@@ -36,7 +45,14 @@ def command(
             await require_no_daemon(store, loaded.prefix)
             if (head := await log.head()) is None:
                 raise InputError(f"Redis holds no log under the prefix {loaded.prefix!r}")
-            snapshots = Snapshots(store, loaded.prefix, loaded.keep_forecasts)
+            for name in histories.keys() & {each.spec.name for each in models}:
+                await log.seed(name, histories[name])
+            if accept_loss and (lost := await Gaps(store, loaded.prefix).accept()):
+                click.echo(f"Going on without {lost:,} lost entries; send their releases again")
+            await log.require_whole()
+            snapshots = Snapshots(
+                store, loaded.prefix, loaded.keep_forecasts, loaded.keep_forecasts_bytes
+            )
             loader = Loader(
                 log=log,
                 snapshots=snapshots,

@@ -13,7 +13,7 @@ from firstprint.daemon.embedded.valkey import embedded_redis, running_redis_url
 from firstprint.errors import InputError, ServiceError
 from firstprint.state import leases
 from firstprint.state.connection import FAILURES, Store
-from firstprint.state.log import Log
+from firstprint.state.log import GapError, Log
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
 
@@ -47,11 +47,16 @@ async def opened(url: str | None, data_dir: Path, *, create: bool = False) -> As
         if (url := url or running_redis_url(data_dir)) is None:
             if not create and not (data_dir / "redis").is_dir():
                 raise InputError(f"{data_dir} holds no data; give --data-dir or --redis")
-            url = (await stack.enter_async_context(embedded_redis(data_dir))).url
+            server = await stack.enter_async_context(embedded_redis(data_dir))
+            if server.repaired:
+                click.echo(f"Warning: {server.repaired}", err=True)
+            url = server.url
         store = Store(url)
         stack.push_async_callback(store.aclose)
         try:
             yield store
+        except GapError as error:
+            raise ServiceError(str(error)) from None
         except FAILURES as error:
             raise ServiceError(f"cannot use Redis at {store.address}: {error}") from None
 

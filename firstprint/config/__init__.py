@@ -13,6 +13,7 @@ from firstprint.config.loaded import Config, ModelConfig
 from firstprint.config.models import read_models
 from firstprint.config.tables import read_table
 from firstprint.errors import InputError, quoted
+from firstprint.limits import KEEP_FORECASTS_BYTES
 from firstprint.messages.topics import DEFAULT_PREFIX, check_prefix
 from firstprint.sources.settings import Sources
 
@@ -25,6 +26,7 @@ class _Document(Struct):
     keep_forecasts: Annotated[int, Meta(ge=1, le=10**9)] = 5000
     retired: frozenset[str] = frozenset()
     allowed_hosts: list[str] | None = None
+    keep_forecasts_bytes: Annotated[int, Meta(ge=1, le=10**15)] = KEEP_FORECASTS_BYTES
     calendars: dict[str, Any] = {}
     overrides: list[Any] = []
     sources: dict[str, Any] = {}
@@ -71,6 +73,7 @@ def parse_config(data: dict[str, Any], folder: Path) -> Config:
         keep_forecasts=document.keep_forecasts,
         retired=document.retired,
         allowed_hosts=hosts,
+        keep_forecasts_bytes=document.keep_forecasts_bytes,
     )
 
 

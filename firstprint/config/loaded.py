@@ -7,6 +7,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from firstprint.errors import InputError, quoted, suggestion
+from firstprint.limits import KEEP_FORECASTS_BYTES
 from firstprint.model.events import Release
 from firstprint.model.spec import ModelSpec
 from firstprint.sources import files
@@ -94,6 +95,7 @@ class Config:
     keep_forecasts: int
     retired: frozenset[str] = frozenset()  # series in the log that are left out on purpose
     allowed_hosts: tuple[str, ...] = ()  # with none, any name is allowed
+    keep_forecasts_bytes: int = KEEP_FORECASTS_BYTES
 
     @property
     def specs(self) -> list[ModelSpec]:

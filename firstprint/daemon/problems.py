@@ -24,6 +24,11 @@ ProblemKind = Literal[
     "rejections_dropped",  # more rejected messages than are kept for `resend`
     "future_release",  # dated after its arrival, so that it outranks what comes next
     "stale_release",  # not applied, because the value in force has a later date
+    "log_gap",  # Redis has lost part of the log, and the daemon takes no releases
+    "data_lost",  # the newest writes are gone, and the daemon has gone on without them
+    "redis_unsafe",  # set to evict keys, or not to sync each write
+    "disk_full",  # under the embedded servers
+    "broker_stuck",  # the embedded one runs, but stores nothing
 ]
 MOST_OF_A_KIND = 50  # beyond which the oldest are dropped, since senders choose some subjects
 

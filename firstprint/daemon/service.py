@@ -23,6 +23,7 @@ from firstprint.daemon.pipeline.latest_messages import LatestMessages
 from firstprint.daemon.problems import Problems
 from firstprint.daemon.reloading import Reload, Reloader
 from firstprint.daemon.setup import Setup, read_setup
+from firstprint.daemon.storage_watch import watching_embedded
 from firstprint.daemon.web import server
 from firstprint.daemon.web.api import Api
 from firstprint.daemon.web.model_copies import ModelCopies
@@ -80,11 +81,16 @@ async def serve(
     problems = Problems(metrics, settings.clock)
     async with AsyncExitStack() as stack:
         mqtt, redis_url, folder = settings.mqtt, settings.redis, settings.data_dir
+        valkey = broker = None
         if redis_url is None:
-            redis_url = (await stack.enter_async_context(embedded_redis(folder))).url
+            valkey = await stack.enter_async_context(embedded_redis(folder))
+            redis_url = valkey.url
         if mqtt is None:
             broker = await stack.enter_async_context(embedded_broker(folder, settings.mqtt_port))
             mqtt = broker.url
+        await stack.enter_async_context(
+            watching_embedded(folder, problems, redis=valkey, broker=broker)
+        )
         address, redis = BrokerAddress.parse(mqtt), Store(redis_url)
         stack.push_async_callback(redis.aclose)
         for secret in (address.password or "", *redis.secrets):
@@ -150,7 +156,7 @@ class Daemon:
         self.metrics, latest = metrics, LatestMessages(config.models)
         log, notes = Log(store, prefix, settings.replicas), Notes(store, prefix)
         log.new_names = config.new_names
-        snapshots = Snapshots(store, prefix, config.keep_forecasts)
+        snapshots = Snapshots(store, prefix, config.keep_forecasts, config.keep_forecasts_bytes)
         self._resources = Resources(
             config=config,
             validator=histories.validator,
@@ -257,7 +263,9 @@ class Daemon:
             validator=histories.validator,
             histories=histories.encoded,
             prepared=reload.prepared,
-            snapshots=Snapshots(self._store, config.prefix, config.keep_forecasts),
+            snapshots=Snapshots(
+                self._store, config.prefix, config.keep_forecasts, config.keep_forecasts_bytes
+            ),
         )
         self._resources.log.new_names = config.new_names
         self._resources.latest.names = list(config.models)

@@ -30,6 +30,7 @@ from firstprint.daemon.pipeline.live_model import LiveModel
 from firstprint.daemon.pipeline.log_audit import LogAudit
 from firstprint.daemon.pipeline.log_follower import LogFollower
 from firstprint.daemon.problems import Problems
+from firstprint.daemon.storage_watch import storage_waits_for, watch_log
 from firstprint.handlers.validation import Validator
 from firstprint.messages.status import DaemonStatus
 from firstprint.messages.topics import Topics
@@ -138,6 +139,7 @@ class Workers:
             "models": self._has_served or (own and bool(membership.peers)),
             "peers": self._has_served or not membership.peers,
         }
+        ready |= dict.fromkeys(storage_waits_for(self._resources.problems), False)
         return [name for name, is_ready in ready.items() if not is_ready]
 
     async def run(self, stop: asyncio.Event, reload: asyncio.Event) -> None:
@@ -158,6 +160,7 @@ class Workers:
             "announce": self._announce(),
             "audit": self._audit(),
             "peers": self._compare_configurations(),
+            "storage": watch_log(self._resources.log, self._resources.problems),
             "stop": stop.wait(),
             "reload": reload.wait(),
         }
@@ -195,9 +198,6 @@ class Workers:
             await asyncio.sleep(0.01)
         self._has_served = True
         _log.info("ready", extra={"models": len(self._resources.config.models)})
-        with suppress(*FAILURES):
-            if gap := await self._resources.log.durability_gap():
-                _log.warning("Redis can lose releases if it crashes", extra={"reason": gap})
         await asyncio.Event().wait()
 
     async def _audit(self) -> None:

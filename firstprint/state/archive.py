@@ -11,12 +11,12 @@ from msgspec import Raw, Struct
 from firstprint import __version__
 from firstprint.errors import InputError
 from firstprint.state.connection import Store
+from firstprint.state.gaps import Fields, Gaps, read_stream
 from firstprint.state.log import FORMAT, Log, check_format
 from firstprint.state.snapshots import Snapshots
 
 _Table = Literal["seeds", "histories", "offsets", "spans", "sources"]
 _TABLES: tuple[_Table, ...] = ("seeds", "histories", "offsets", "spans", "sources")
-_PAGE = 200
 
 
 class _Line(Struct, tag_field="type", tag=lambda name: name[1:].lower()):
@@ -40,6 +40,14 @@ class _Entry(_Line):
     previous: str
     delivery: str
     update: Raw
+
+    def fields(self) -> Fields:
+        return {
+            "token": self.token.encode(),
+            "previous": self.previous.encode(),
+            "delivery": self.delivery.encode(),
+            "update": bytes(self.update),
+        }
 
 
 class _Field(_Line):
@@ -77,6 +85,7 @@ class Archive:
         """Daemons can be running: it holds the log up to one entry, and no later forecast."""
         if not await self._log.exists():
             raise InputError(f"Redis holds no log under the prefix {self._prefix!r}")
+        await self._log.require_whole()
         digest = hashlib.sha256()
         async for record in self._records():
             if isinstance(record, _End):
@@ -92,6 +101,7 @@ class Archive:
             "empty one, or choose another --prefix. Nothing was changed"
         )
         if await self._log.exists() and (head := await self._log.head()) and head.number:
+            await self._log.require_whole()
             raise occupied
         staged = {name: f"{tag}:importing:{name}" for name in ("entries", *_TABLES)}
         await store.delete(*staged.values())
@@ -102,17 +112,11 @@ class Archive:
                     keys = self._snapshots.keys(record.model)
                     if record.model not in cleared:
                         cleared.add(record.model)
-                        await store.delete(*keys)
+                        await store.delete(*keys, self._snapshots.sizes_key(record.model))
                     fields = {name: bytes(raw) for name, raw in record.messages.items()}
                     await store.xadd(keys[1], fields, f"{record.seq}-0")
                 case _Entry():
-                    entry = {
-                        "token": record.token,
-                        "previous": record.previous,
-                        "delivery": record.delivery,
-                        "update": bytes(record.update),
-                    }
-                    await store.xadd(staged["entries"], entry, f"{record.number}-0")
+                    await store.xadd(staged["entries"], record.fields(), f"{record.number}-0")
                 case _Field():
                     await store.hset(staged[record.table], record.name, record.value)
                 case _End():
@@ -121,18 +125,32 @@ class Archive:
                     if not await store.script(_INSTALL)([*keys, f"{tag}:head"], arguments):
                         raise occupied
                     self.entries = record.entries
+        await self._log.require_whole()  # Redis may have evicted it on the way
+
+    async def fill_gap(self, lines: Iterable[bytes]) -> None:
+        """Put back what the log has lost, from an export of it that has passed ``verify``."""
+        entries, histories = {}, {}
+        for record in _decoded(lines):
+            match record:
+                case _Entry():
+                    entries[record.number] = record.fields()
+                case _Field(table="histories"):
+                    histories[record.name] = record.value
+        self.entries = await Gaps(self._store, self._prefix).fill(entries, histories)
 
     async def _records(self) -> AsyncIterator[_Line]:
         store, tag = self._store, self._tag
         yield _Header(FORMAT, __version__)
         for model in sorted(name.decode() for name in await store.hkeys(f"{tag}:offsets")):
-            async for seq, fields in self._stream(self._snapshots.keys(model)[1]):
+            async for seq, fields in read_stream(store, self._snapshots.keys(model)[1]):
                 yield _Issue(model, seq, {name: Raw(raw) for name, raw in fields.items()})
         # What a source has reported is read first, so that it is never ahead of the log.
         tables = {"sources": await store.hgetall(f"{tag}:sources")}
         head = await self._log.head()
         self.entries = 0
-        async for number, fields in self._stream(f"{tag}:entries", head.number if head else 0):
+        async for number, fields in read_stream(
+            store, f"{tag}:entries", head.number if head else 0
+        ):
             texts = (fields[name].decode() for name in ("token", "previous", "delivery"))
             yield _Entry(
                 number=number,
@@ -143,23 +161,13 @@ class Archive:
             )
             self.entries += 1
         if head is None or self.entries != head.number:
-            raise InputError("entries are missing from the log, or it changed; try again")
+            await self._log.require_whole()
+            raise InputError("the log changed while it was read; try again")
         for table in _TABLES:
             stored = tables[table] if table in tables else await store.hgetall(f"{tag}:{table}")
             for name, value in sorted(stored.items()):
                 yield _Field(table, name.decode(), value.decode())
         yield _End(head.number, head.token, "")
-
-    async def _stream(
-        self, key: str, through: int | None = None
-    ) -> AsyncIterator[tuple[int, dict[str, bytes]]]:
-        number, end = -1, "+" if through is None else f"{through}-0"
-        while rows := await self._store.xrange(key, f"{number + 1}-0", end, count=_PAGE):
-            for identifier, fields in rows:
-                number = int(identifier.partition(b"-")[0])
-                yield number, {name.decode(): value for name, value in fields.items()}
-            if len(rows) < _PAGE:
-                break
 
 
 def verify(lines: Iterable[bytes]) -> None:

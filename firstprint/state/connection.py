@@ -2,8 +2,8 @@
 
 import asyncio
 import hashlib
-from collections.abc import Awaitable, Callable, Sequence
-from contextlib import suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from contextlib import asynccontextmanager, nullcontext, suppress
 from typing import Any, ParamSpec, TypeVar
 from urllib.parse import urlsplit
 
@@ -25,6 +25,8 @@ Script = Callable[[Sequence[str], Sequence[Any]], Awaitable[Any]]
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
 _REPLICA_MILLISECONDS = 1000
+_QUEUE_SECONDS = 10
+_POOL = 100  # connections to a server, unless the URL sets max_connections
 
 
 def _cancellable(work: Callable[_P, Awaitable[_T]]) -> Callable[_P, Awaitable[_T]]:
@@ -62,6 +64,7 @@ class Store:
             if options.pop("connection_class", None):
                 options["ssl"] = True
             self._options = {
+                "max_connections": _POOL,
                 "socket_timeout": 5,
                 "socket_connect_timeout": 2,
                 **options,
@@ -80,25 +83,34 @@ class Store:
         self._servers: dict[tuple[str, int], Any] = {}
         self._sentinels: list[Any] = []
         self._finding = asyncio.Lock()
+        # Commands queue for half of the pool. The rest is left for urgent scripts.
+        self._turns = asyncio.Semaphore(max(options.get("max_connections", _POOL) // 2, 1))
 
     def __getattr__(self, command: str) -> Callable[..., Awaitable[Any]]:
         @_cancellable
         async def call(*arguments: Any, **options: Any) -> Any:
-            return await getattr(self._client or await self._find(), command)(*arguments, **options)
+            client = self._client or await self._find()
+            async with self._turn():
+                return await getattr(client, command)(*arguments, **options)
 
         return call
 
-    def script(self, source: str, replicas: int = 0) -> Script:
-        """With ``replicas``, a call fails unless that many have what the script wrote."""
+    def script(self, source: str, replicas: int = 0, *, urgent: bool = False) -> Script:
+        """With ``replicas``, a call fails unless that many have what the script wrote.
+
+        An ``urgent`` one, such as a heartbeat, never queues behind other commands.
+        """
         digest = hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
 
         @_cancellable
         async def run(keys: Sequence[str], arguments: Sequence[Any]) -> Any:
             client = self._client or await self._find()
-            try:
-                return await client.execute_command("EVALSHA", digest, len(keys), *keys, *arguments)
-            except NoScriptError:
-                return await client.execute_command("EVAL", source, len(keys), *keys, *arguments)
+            words = (len(keys), *keys, *arguments)
+            async with nullcontext() if urgent else self._turn():
+                try:
+                    return await client.execute_command("EVALSHA", digest, *words)
+                except NoScriptError:
+                    return await client.execute_command("EVAL", source, *words)
 
         @_cancellable
         async def replicate(keys: Sequence[str], arguments: Sequence[Any]) -> Any:
@@ -124,21 +136,42 @@ class Store:
                 async with asyncio.timeout(0.5):
                     await self._client.connection_pool.get_master_address()
 
+    @_cancellable
     async def durability_gap(self, key: str) -> str | None:
-        """Why the server of a key could lose an acknowledged write, if it can and will tell."""
-        try:
-            settings = await (await self._holder(key)).config_get("append*")
-        except RedisError:
-            return None
-        for name, safe in (("appendonly", "yes"), ("appendfsync", "always")):
-            if settings.get(name, safe) != safe:
-                return f"{name} is {settings[name]}, not {safe}"
-        return None
+        """Why the server of a key could lose an acknowledged write, if it can and will tell.
+
+        Managed servers refuse CONFIG, so it is asked only for what INFO lacks.
+        """
+        server, known = await self._holder(key), {}
+        with suppress(ResponseError):
+            known |= await server.config_get("append*")
+        with suppress(ResponseError):
+            known |= await server.info()
+        risks = []
+        # The volatile policies evict only keys that expire, which hold no data.
+        if (policy := known.get("maxmemory_policy", "")).startswith("allkeys"):
+            risks.append(f"maxmemory-policy is {policy}, not noeviction")
+        if known.get("aof_enabled") == 0 or known.get("appendonly") == "no":
+            risks.append("appendonly is no, not yes")
+        elif known.get("appendfsync", "always") != "always":
+            risks.append(f"appendfsync is {known['appendfsync']}, not always")
+        if known.get("aof_last_write_status") == "err":
+            risks.append("it cannot write its append-only file, so check its disk")
+        return "; ".join(risks) or None
 
     async def aclose(self) -> None:
         for each in (self._client, *self._servers.values(), *self._sentinels):
             if each is not None:
                 await each.aclose()
+
+    @asynccontextmanager
+    async def _turn(self) -> AsyncIterator[None]:
+        async with asyncio.timeout(_QUEUE_SECONDS):
+            await self._turns.acquire()
+        try:
+            yield
+        finally:
+            self._turns.release()
 
     def _server(self, host: str, port: int) -> Any:
         if (host, port) not in self._servers:

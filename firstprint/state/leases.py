@@ -31,12 +31,17 @@ end
 """
 
 # The expelled are listed as gone for longer than a broker keeps a silent connection.
+# A lone member's beat stays out of the append-only file, where each would cost a sync: after a
+# restart of Redis there is nobody to find it late.
 _BEAT = """
 local id, record, floor = ARGV[1], ARGV[2], tonumber(ARGV[3])
 local mine = tonumber(redis.call('HGET', beats, id))
 if not mine and (not floor or redis.call('HEXISTS', gone, id) == 1) then return nil end
+local alone = mine and redis.call('HLEN', beats) == 1 and redis.set_repl
+if alone then redis.set_repl(redis.REPL_REPLICA) end
 redis.call('HSET', beats, id, now)
-redis.call('HSET', records, id, record)
+if alone then redis.set_repl(redis.REPL_ALL) end
+if redis.call('HGET', records, id) ~= record then redis.call('HSET', records, id, record) end
 local changed = not mine
 for other, last in each(beats) do
   if last > now then
@@ -127,9 +132,10 @@ class Leases:
         names = ("beats", "members", "gone", "leases", "version")
         self._keys = [f"{{{prefix}:log}}:{name}" for name in names]
         self._beat, self._take, self._give, self._leave, self._alive, self._fence = (
-            store.script(_COMMON + each)
+            store.script(_COMMON + each, urgent=True)
             for each in (_BEAT, _TAKE, _GIVE, _LEAVE, _ALIVE, "return raise(0)")
         )
+        self._table = store.script("return redis.call('HGETALL', KEYS[1])", urgent=True)
 
     async def beat(
         self, member: str, record: Record, joining_above: int | None = None
@@ -148,7 +154,8 @@ class Leases:
 
     async def table(self) -> dict[str, Lease]:
         """It also has the leases of former members, which are free."""
-        stored = await self._store.hgetall(self._keys[3])
+        flat = await self._table([self._keys[3]], [])
+        stored = dict(zip(flat[::2], flat[1::2], strict=True))
         pairs = ((name.decode(), raw.decode().split(":")) for name, raw in stored.items())
         return {name: Lease(member, int(fence)) for name, (member, fence) in pairs}
 

@@ -2,11 +2,12 @@
 
 import hashlib
 import secrets
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
 from typing import NamedTuple
 
 import msgspec
 from msgspec.structs import replace
+from redis import RedisError
 
 from firstprint.errors import InputError
 from firstprint.handlers.validation import Span
@@ -17,12 +18,39 @@ from firstprint.state.leases import INTAKE, FencedError, Lease
 FORMAT = 1
 _PAGE = 100
 
+# A head that was lost alone follows from the last entry.
 _OPEN = """
 if redis.call('EXISTS', KEYS[1]) == 0 then
+  local last = redis.call('XREVRANGE', KEYS[2], '+', '-', 'COUNT', 1)[1]
   redis.call('HSET', KEYS[1], 'format', ARGV[1], 'last', 0, 'token', ARGV[2])
+  if last then
+    local fields = {}
+    for i = 1, #last[2], 2 do fields[last[2][i]] = last[2][i + 1] end
+    redis.call('HSET', KEYS[1],
+      'last', last[1]:match('^%d+'), 'token', fields.token, 'previous', fields.previous)
+  end
 end
 return redis.call('HGET', KEYS[1], 'format')
 """
+
+# Entries are numbered from 1 and never removed, so the count tells whether any is missing.
+_COUNTS = """
+return {tonumber(redis.call('HGET', KEYS[1], 'last') or 0), redis.call('XLEN', KEYS[2])}
+"""
+
+_LOST_HISTORIES = """
+local lost = {}
+for _, digest in ipairs(redis.call('HVALS', KEYS[1])) do
+  if redis.call('HEXISTS', KEYS[2], digest) == 0 then lost[#lost + 1] = digest end
+end
+return lost
+"""
+
+_REMEDY = (
+    "Set maxmemory-policy to noeviction, and stop the daemons. Then put back what an export has "
+    "with `firstprint import FILE --fill-gap`, or go on without it with "
+    "`firstprint rebuild CONFIG --accept-loss`. New releases wait at the broker"
+)
 
 # A retry after a lost reply finds its own token at the head, and appends nothing. It still writes,
 # so that waiting for replicas covers the entry.
@@ -30,6 +58,9 @@ _APPEND = """
 local head = redis.call('HMGET', KEYS[1], 'last', 'token', 'previous')
 if redis.call('HGET', KEYS[4], ARGV[4]) ~= ARGV[5] then return nil end
 if not head[1] then return redis.error_reply('ERR the release log is gone') end
+if redis.call('XLEN', KEYS[2]) < tonumber(head[1]) then
+  return redis.error_reply('ERR the release log has a gap')
+end
 if head[2] == ARGV[1] then
   redis.call('HSET', KEYS[1], 'token', ARGV[1])
   return {tonumber(head[1]), head[3]}
@@ -63,6 +94,10 @@ return offset
 """
 
 _UPDATE = msgspec.json.Decoder(Update)
+
+
+class GapError(RedisError):
+    """Redis has lost part of the log. A daemon waits, as for any failure of Redis."""
 
 
 class Position(NamedTuple):
@@ -105,21 +140,42 @@ class Log:
         self._head, self._entries, self._spans = f"{tag}:head", f"{tag}:entries", f"{tag}:spans"
         self._seeds, self._histories = f"{tag}:seeds", f"{tag}:histories"
         self._offsets, self._leases = f"{tag}:offsets", f"{tag}:leases"
-        self._open: Script = redis.script(_OPEN)
-        self._append: Script = redis.script(_APPEND, replicas)
+        self._open: Script = redis.script(_OPEN, urgent=True)
+        self._counts: Script = redis.script(_COUNTS)
+        self._lost_histories: Script = redis.script(_LOST_HISTORIES)
+        self._append: Script = redis.script(_APPEND, replicas, urgent=True)
         self._seed: Script = redis.script(_SEED)
         self._raise_offset: Script = redis.script(_RAISE_OFFSET)
+        self.on_rewind: Callable[[], None] = lambda: None  # a position once held is gone
 
     async def open(self) -> None:
         """Create the log if there is none. One in another format is refused untouched."""
-        found = await self._open([self._head], [FORMAT, new_token()])
+        found = await self._open([self._head, self._entries], [FORMAT, new_token()])
         check_format((found or b"unknown").decode(), "the data in Redis have")
 
     async def exists(self) -> bool:
         """As ``open``, but it creates nothing."""
-        if found := bool(await self._redis.exists(self._head)):
+        if found := bool(await self._redis.exists(self._head, self._entries)):
             await self.open()
         return found
+
+    async def gap(self) -> str | None:
+        """What is missing from the log and how to go on, unless it is whole."""
+        written, kept = await self._counts([self._head, self._entries], [])
+        if kept < written:
+            return f"the log has lost {written - kept:,} of its {written:,} entries. {_REMEDY}"
+        if await self.lost_histories():
+            return f"the log has lost a model's history. {_REMEDY}"
+        return None
+
+    async def require_whole(self) -> None:
+        if gap := await self.gap():
+            raise GapError(gap)
+
+    async def lost_histories(self) -> list[str]:
+        """The digests that a model names, and that have no history."""
+        lost = await self._lost_histories([self._seeds, self._histories], [])
+        return [digest.decode() for digest in lost]
 
     async def durability_gap(self) -> str | None:
         return await self._redis.durability_gap(self._head)
@@ -145,7 +201,10 @@ class Log:
     async def read(self, after: int) -> list[Entry]:
         """The next page of entries."""
         rows = await self._redis.xrange(self._entries, f"{after + 1}-0", "+", count=_PAGE)
-        return [self._read_entry(*row) for row in rows]
+        entries = [self._read_entry(*row) for row in rows]
+        if not entries or entries[-1].position.number != after + len(entries):
+            await self.require_whole()
+        return entries
 
     async def wait(self, after: int, seconds: float) -> list[Entry]:
         """The next entry, if it comes in time."""
@@ -159,6 +218,8 @@ class Log:
             for entry in page[: through - number]:
                 yield entry
             number = page[-1].position.number
+        if number < through:
+            raise GapError(f"the log ends at entry {number:,}, and had {through:,}")
 
     async def holds(self, position: Position) -> bool:
         """Whether this log passes through a position."""
@@ -166,7 +227,12 @@ class Log:
         if await self.head() == position:
             return True
         rows = await self._redis.xrange(self._entries, following, following)
-        return bool(rows) and rows[0][1][b"previous"].decode() == position.token
+        if rows and rows[0][1][b"previous"].decode() == position.token:
+            return True
+        await self.require_whole()
+        if position.number:
+            self.on_rewind()
+        return False
 
     async def recent_deliveries(self, count: int) -> list[str]:
         """The deliveries that the newest entries came by, oldest first."""
@@ -180,7 +246,8 @@ class Log:
     async def seed(self, model: str, history: bytes) -> str:
         """Make an encoded history the model's own, and return its digest."""
         digest = history_digest(history)
-        if await self.seed_digest(model) != digest:
+        is_kept = await self._redis.hexists(self._histories, digest)
+        if not is_kept or await self.seed_digest(model) != digest:
             await self._seed([self._seeds, self._histories], [model, digest, history])
         return digest
 
@@ -190,6 +257,8 @@ class Log:
 
     async def history(self, digest: str) -> list[Release]:
         stored = await self._redis.hget(self._histories, digest)
+        if digest and stored is None:
+            await self.require_whole()
         return self._renamed(msgspec.json.decode(stored or b"[]", type=list[Release]))
 
     async def offset(self, model: str) -> int:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import msgspec
 
+from firstprint.limits import KEEP_FORECASTS_BYTES
 from firstprint.state.connection import Script, Store
 from firstprint.state.leases import FencedError
 from firstprint.state.log import new_token
@@ -23,8 +24,26 @@ _LOAD = "return table.concat(redis.call('HGETALL', KEYS[1]), string.char(0))"
 
 # With an expected revision, the fields are laid over that revision or not at all. Without one,
 # they replace the snapshot. After the fields come the forecasts: a seq, a count, its messages.
+# The third key lists the running total of bytes before the oldest issue and after each. Where it
+# does not match the stream, as after an import, earlier issues count as large as the new one.
 _COMMIT = """
-local expected, revision, keep, stop = ARGV[1], ARGV[2], ARGV[3], 5 + tonumber(ARGV[5])
+local expected, revision, stop = ARGV[1], ARGV[2], 6 + tonumber(ARGV[6])
+local keep, most_bytes = tonumber(ARGV[3]), tonumber(ARGV[5])
+local function total(index) return tonumber(redis.call('LINDEX', KEYS[3], index)) end
+local function count_and_trim(size)
+  local length = redis.call('XLEN', KEYS[2])
+  if redis.call('LLEN', KEYS[3]) ~= length then
+    redis.call('DEL', KEYS[3])
+    for n = 0, length - 1 do redis.call('RPUSH', KEYS[3], n * size) end
+  end
+  local newest = total(-1) + size
+  redis.call('RPUSH', KEYS[3], newest)
+  while length > keep or (length > 1 and newest - total(0) > most_bytes) do
+    redis.call('LPOP', KEYS[3])
+    length = length - 1
+  end
+  redis.call('XTRIM', KEYS[2], 'MAXLEN', length)
+end
 local fence = tonumber(redis.call('HGET', KEYS[1], 'fence') or 0) or 0
 if fence > tonumber(ARGV[4]) then return fence end
 if expected ~= '' and redis.call('HGET', KEYS[1], 'revision') ~= expected then return 0 end
@@ -33,12 +52,17 @@ if expected == '' then
   redis.call('DEL', KEYS[1])
   redis.call('HSET', KEYS[1], 'revision', revision, 'fence', ARGV[4])
 end
-for i = 6, stop, 1000 do redis.call('HSET', KEYS[1], unpack(ARGV, i, math.min(i + 999, stop))) end
+for i = 7, stop, 1000 do redis.call('HSET', KEYS[1], unpack(ARGV, i, math.min(i + 999, stop))) end
 local i = stop + 1
 while i <= #ARGV do
   local last = i + 1 + tonumber(ARGV[i + 1])
   -- It fails for a seq that is already there, which has the same content.
-  redis.pcall('XADD', KEYS[2], 'MAXLEN', keep, ARGV[i] .. '-0', unpack(ARGV, i + 2, last))
+  local added = redis.pcall('XADD', KEYS[2], ARGV[i] .. '-0', unpack(ARGV, i + 2, last))
+  if type(added) == 'string' then
+    local size = 0
+    for j = i + 2, last do size = size + #ARGV[j] end
+    count_and_trim(size)
+  end
   i = last + 1
 end
 return 1
@@ -66,7 +90,10 @@ class Published(NamedTuple):
 
 
 class Snapshots:
-    def __init__(self, redis: Store, prefix: str, keep: int) -> None:
+    def __init__(
+        self, redis: Store, prefix: str, keep: int, keep_bytes: int = KEEP_FORECASTS_BYTES
+    ) -> None:
+        self._keep_bytes = keep_bytes
         self._redis, self._prefix, self._keep = redis, prefix, keep
         self._topics = f"{{{prefix}:log}}:topics"
         self._commit: Script = redis.script(_COMMIT)
@@ -103,10 +130,11 @@ class Snapshots:
     ) -> str:
         """Write fields and return the new revision, or "" if ``expected`` was not found."""
         revision = new_token()
-        arguments = [expected, revision, self._keep, fence, *_counted(fields)]
+        arguments = [expected, revision, self._keep, fence, self._keep_bytes, *_counted(fields)]
         for each in published:
             arguments += [each.seq, *_counted(each.forecasts)]
-        if (outcome := await self._commit(self.keys(model), arguments)) > 1:
+        keys = [*self.keys(model), self.sizes_key(model)]
+        if (outcome := await self._commit(keys, arguments)) > 1:
             raise FencedError(outcome)
         return revision if outcome else ""
 
@@ -132,6 +160,9 @@ class Snapshots:
 
     async def set_retained_topics(self, topics: list[str]) -> None:
         await self._redis.set(self._topics, msgspec.json.encode(topics))
+
+    def sizes_key(self, model: str) -> str:
+        return f"{self.keys(model)[1]}:sizes"
 
     def keys(self, model: str) -> list[str]:
         tag = f"{{{self._prefix}:model:{model}}}"

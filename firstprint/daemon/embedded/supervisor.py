@@ -1,4 +1,4 @@
-"""Runs a server as a child process on loopback, and restarts it if it dies.
+"""Runs a server as a child process on loopback, and restarts it if it dies or stops working.
 
 Each server has a folder with two locks. The daemon holds `owner.lock`; the server process inherits
 `server.lock`, which is therefore free only once the server has really gone.
@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import IO
 from urllib.parse import urlsplit
 
+from firstprint.daemon.embedded.disk import disk_full
 from firstprint.errors import ServiceError
 
 _log = logging.getLogger(__name__)
@@ -29,6 +30,8 @@ _START_SECONDS = 120.0
 _STOP_SECONDS = 5.0
 _STABLE_SECONDS = 10.0
 _MAX_BACKOFF_SECONDS = 5.0
+_PROBE_SECONDS = 30.0  # a probe costs several syncs
+_FAILED_PROBES = 2  # in a row, before a restart
 _LOG_BYTES = 1024 * 1024
 
 # The shell becomes the server, leaving a guard that reads our pipe. However we end, the pipe
@@ -42,6 +45,8 @@ class Server:
     port: int
     pid: int = 0
     restarts: int = 0
+    trouble: str | None = None  # why it does not work, although it runs
+    repaired: str | None = None  # what had to be done to its files before it started
 
     def __repr__(self) -> str:
         return f"Server(port={self.port}, pid={self.pid}, restarts={self.restarts})"
@@ -54,6 +59,8 @@ class Launch:
     command: list[str]
     url: str
     answers: Callable[[str], bool]
+    works: Callable[[str], bool] | None = None  # for a server that can outlive its storage
+    repaired: str | None = None
 
 
 def spawn(command: list[str], folder: Path, *inherited: int) -> subprocess.Popen[bytes]:
@@ -80,10 +87,12 @@ def reap(process: subprocess.Popen[bytes]) -> None:
     process.wait()
 
 
-def server_replies(url: str, request: bytes, expected: bytes, goodbye: bytes = b"") -> bool:
+def server_replies(
+    url: str, request: bytes, expected: bytes, goodbye: bytes = b"", seconds: float = 2
+) -> bool:
     try:
         with (
-            socket.create_connection((HOST, urlsplit(url).port), timeout=2) as peer,
+            socket.create_connection((HOST, urlsplit(url).port), timeout=seconds) as peer,
             peer.makefile("rb") as replies,
         ):
             peer.sendall(request)
@@ -96,7 +105,7 @@ def server_replies(url: str, request: bytes, expected: bytes, goodbye: bytes = b
 
 class _Supervisor:
     def __init__(self, name: str, folder: Path, port: int, launch: Launch, lock: IO[bytes]) -> None:
-        self.server = Server(launch.url, port)
+        self.server = Server(launch.url, port, repaired=launch.repaired)
         self._name = name
         self._folder = folder
         self._launch = launch
@@ -112,20 +121,28 @@ class _Supervisor:
                 return
             await asyncio.sleep(0.02)
         path = self._folder / "server.log"
-        last_line = path.read_text(errors="replace").strip().rpartition("\n")[2]
-        raise ServiceError(f"the embedded {self._name} did not start ({last_line}); see {path}")
+        cause = path.read_text(errors="replace").strip().rpartition("\n")[2]
+        if "check-aof" in cause:  # a program that is not installed with it
+            cause = (
+                f"its append-only file is damaged; put back a copy of {self._folder}, or move "
+                "that folder away and import an export"
+            )
+        cause = disk_full(self._folder) or cause
+        raise ServiceError(f"the embedded {self._name} did not start ({cause}); see {path}")
 
     async def keep_running(self) -> None:
         backoff = 0.0
         while True:
             started = time.monotonic()
-            while self._running():
-                await asyncio.sleep(0.1)
+            await self._while_it_works()
             if time.monotonic() - started > _STABLE_SECONDS:
                 backoff = 0.0
             status = self._process.returncode if self._process else None
             fields = {"server": self._name, "port": self.server.port}
-            _log.warning("embedded server died", extra={**fields, "exit_status": status})
+            if self._running():
+                _log.warning("embedded server stuck", extra=fields)
+            else:
+                _log.warning("embedded server died", extra={**fields, "exit_status": status})
             await self.stop()
             await asyncio.sleep(backoff)
             backoff = min(2 * backoff + 0.1, _MAX_BACKOFF_SECONDS)
@@ -136,7 +153,41 @@ class _Supervisor:
                 await self.stop()
             else:
                 self.server.restarts += 1
+                self.server.trouble = None
                 _log.info("embedded server restarted", extra={**fields, "pid": self.server.pid})
+
+    async def _while_it_works(self) -> None:
+        """Return when it has died, or needs a restart."""
+        probing = asyncio.create_task(self._probe())
+        try:
+            while self._running() and not probing.done():
+                await asyncio.sleep(0.1)
+        finally:
+            probing.cancel()
+
+    async def _probe(self) -> None:
+        if (works := self._launch.works) is None:
+            await asyncio.Event().wait()
+            return
+        failures, probed = 0, time.monotonic()
+        while failures < _FAILED_PROBES:
+            await asyncio.sleep(0.2)
+            if disk_full(self._folder):
+                # Any of its files may have failed meanwhile, and a probe writes to only some.
+                while disk_full(self._folder):
+                    await asyncio.sleep(0.2)
+                self.server.trouble = f"the embedded {self._name} is restarting after a full disk"
+                return
+            if failures or time.monotonic() - probed > _PROBE_SECONDS:
+                if await asyncio.to_thread(works, self._launch.url):
+                    failures, self.server.trouble = 0, None
+                else:
+                    failures += 1
+                    self.server.trouble = (
+                        f"the embedded {self._name} stores no messages, and will be restarted; "
+                        f"check the disk and the quota of {self._folder}"
+                    )
+                probed = time.monotonic()
 
     async def stop(self) -> None:
         if self._process is None:

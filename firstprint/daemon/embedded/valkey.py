@@ -6,6 +6,7 @@ import secrets
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from firstprint.daemon.embedded.append_only import cut_trailing_zeros
 from firstprint.daemon.embedded.supervisor import (
     HOST,
     Launch,
@@ -54,7 +55,12 @@ def prepare_valkey(folder: Path, port: int) -> Launch:
     password = _password(folder / "password")
     config = _VALKEY_CONFIG.format(host=HOST, port=port, password=password)
     write_private(folder / "valkey.conf", config)
-    return Launch([binary, "valkey.conf"], f"redis://:{password}@{HOST}:{port}", redis_answers)
+    return Launch(
+        command=[binary, "valkey.conf"],
+        url=f"redis://:{password}@{HOST}:{port}",
+        answers=redis_answers,
+        repaired=cut_trailing_zeros(folder),
+    )
 
 
 def redis_answers(url: str) -> bool:

@@ -368,8 +368,8 @@ def _why_not_connected(error: BaseException) -> str:
             return "connection refused; check that it is running on that port"
         case ssl.SSLError() | ConnectionError():
             return (
-                "it closed the connection; check mqtt:// against mqtts://, "
-                "and whether it needs a client certificate"
+                "it closed the connection; check that its disk is not full, mqtt:// against "
+                "mqtts://, and whether it needs a client certificate"
             )
         case TimeoutError():
             return "it did not answer in time"
