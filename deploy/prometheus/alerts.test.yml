@@ -81,6 +81,76 @@ tests:
         alertname: FirstprintRedisLost
         exp_alerts: []
 
+  - name: FirstprintLogGap fires, and ends
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="log_gap"}', values: 1x5 0x5}
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: FirstprintLogGap
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "Redis has lost part of the release log, and no releases are taken."}
+      - eval_time: 9m
+        alertname: FirstprintLogGap
+        exp_alerts: []
+
+  - name: FirstprintDataLost fires, and ends
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="data_lost"}', values: 1x5 0x5}
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: FirstprintDataLost
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "Redis lost its newest writes, and the daemon has gone on without them."}
+      - eval_time: 9m
+        alertname: FirstprintDataLost
+        exp_alerts: []
+
+  - name: FirstprintRedisUnsafe fires, and ends
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="redis_unsafe"}', values: 1x5 0x5}
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: FirstprintRedisUnsafe
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "Redis is set up so that it can lose releases."}
+      - eval_time: 9m
+        alertname: FirstprintRedisUnsafe
+        exp_alerts: []
+
+  - name: FirstprintDiskFull fires, and ends
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="disk_full"}', values: 1x5 0x5}
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: FirstprintDiskFull
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "The disk of the embedded servers is full."}
+      - eval_time: 9m
+        alertname: FirstprintDiskFull
+        exp_alerts: []
+
+  - name: FirstprintBrokerStuck fires, and ends
+    interval: 1m
+    input_series:
+      - {series: 'firstprint_problem{kind="broker_stuck"}', values: 1x5 0x5}
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: FirstprintBrokerStuck
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "The embedded broker stores no messages."}
+      - eval_time: 9m
+        alertname: FirstprintBrokerStuck
+        exp_alerts: []
+
   - name: FirstprintReleaseOverdue fires
     interval: 1m
     input_series:

@@ -30,6 +30,37 @@ groups:
         annotations:
           summary: "Daemon {{ $labels.instance }} cannot use Redis."
 
+      - alert: FirstprintLogGap
+        expr: max(firstprint_problem{kind="log_gap"}) > 0
+        labels: {severity: page}
+        annotations:
+          summary: "Redis has lost part of the release log, and no releases are taken."
+
+      - alert: FirstprintDataLost
+        expr: max(firstprint_problem{kind="data_lost"}) > 0
+        labels: {severity: page}
+        annotations:
+          summary: "Redis lost its newest writes, and the daemon has gone on without them."
+
+      - alert: FirstprintRedisUnsafe
+        expr: max(firstprint_problem{kind="redis_unsafe"}) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Redis is set up so that it can lose releases."
+
+      - alert: FirstprintDiskFull
+        expr: max(firstprint_problem{kind="disk_full"}) > 0
+        labels: {severity: page}
+        annotations:
+          summary: "The disk of the embedded servers is full."
+
+      - alert: FirstprintBrokerStuck
+        expr: max(firstprint_problem{kind="broker_stuck"}) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The embedded broker stores no messages."
+
       - alert: FirstprintReleaseOverdue
         expr: max by (series) (firstprint_release_overdue_seconds) > 0
         labels: {severity: page}

@@ -18,7 +18,6 @@ from tests.small_disk import SmallDisk
 EXPORT = Path(__file__).parents[2] / "state" / "format-1" / "export.jsonl"
 
 
-@pytest.mark.slow
 def test_a_full_disk_is_named_and_the_service_returns_when_it_is_freed(tmp_path):
     config, port = write_project(tmp_path), free_port()
     releases = [true_release(120, column) for column in range(3)]

@@ -7,7 +7,7 @@ import { setOverview, showOverview } from "./overview.js";
 import { showWhatIf } from "./whatif.js";
 
 const SILENCE = 8000; // the daemon speaks every 2 seconds
-const NEEDS = { broker: "the MQTT broker", redis: "Redis", models: "its models to load", peers: "the other daemons" };
+const NEEDS = { broker: "the MQTT broker", redis: "Redis", log: "its log to be mended", disk: "room on its disk", models: "its models to load", peers: "the other daemons" };
 
 let view = null;
 let picked = null;
