@@ -142,7 +142,7 @@ class Store:
 
         Managed servers refuse CONFIG, so it is asked only for what INFO lacks.
         """
-        server, known = await self._holder(key), {}
+        server, known = await self._holder(key), dict[str, Any]()
         with suppress(ResponseError):
             known |= await server.config_get("append*")
         with suppress(ResponseError):
