@@ -1,4 +1,5 @@
-"""Releases through two daemons, while they and both servers are killed, frozen and refused.
+"""Releases through two daemons, while they and both servers are killed, frozen and refused,
+disks fill, the log is evicted, and slips are corrected.
 
 The seed fixes the messages and the order of the faults; their timing varies.
 """
@@ -9,6 +10,7 @@ from benchmarks.common import print_table
 import argparse
 import json
 import random
+import resource
 import shutil
 import sys
 import tempfile
@@ -37,18 +39,23 @@ from firstprint.model.history import in_release_order
 from firstprint.model.model import Model
 from tests.kit import NAMES, label, simulate
 from tests.servers import Mosquitto, Nats, Probe, Redis, Servers, Valkey, wait_until
-from tests.service import Daemon, figures, model_table, write_project
+from tests.service import Daemon, cli, figures, model_table, true_release, write_project
 
 MODELS = (
     model_table("m", "abc")
     + model_table("n", "bc")
     + model_table("r", "ac").replace("ols", "robust")
 )
+ENTRIES = "{firstprint:log}:entries"
+MARKER = true_release(0, 0)  # the history has it, so it changes nothing
+SLIPS = 5
+STACKS = {"embedded": (Nats, Valkey), "system": (Mosquitto, Redis)}
 GARBAGE = [b"", b"{", b"\xff\xfe", b"[]", b'{"period": "2010-13", "value": 1}', b'{"value": NaN}']
 
 
 def script(total, seed):
-    """(topic, payload, id) of each message, with None for the id of garbage."""
+    """(topic, payload, id) of each message, with None for the id of garbage; and the same
+    messages as they were intended, with no slips and no corrections."""
     rng, data, start = (
         random.Random(seed),
         simulate(seed, periods=total),
@@ -56,8 +63,23 @@ def script(total, seed):
     )
     cells = ((row, column) for row in count(120) for column in rng.sample(range(3), 3))
     out, sent, messages = [], [], []
+    spacing = total // 2 // (SLIPS + 1)
+    slips, to_correct, intended = range(spacing, spacing * SLIPS + 1, spacing), {}, {}
     for number in range(total):
         dice, time_of = rng.random(), (start + timedelta(minutes=number)).isoformat()
+        if number in slips:
+            row, column = next(cells)
+            topic = f"firstprint/releases/{NAMES[column]}"
+            right = {"period": label(row), "value": data[row - 120, column]}
+            slip = {**right, "value": right["value"] + 100, "released_at": time_of}
+            messages.append(message(topic, slip, number))
+            intended[number] = message(topic, {**right, "released_at": time_of}, number)
+            to_correct[number + spacing // 2] = topic, {**right, "kind": "correct"}
+            continue
+        if number in to_correct:
+            messages.append(message(*to_correct[number], number))
+            intended[number] = ("", b"", None)
+            continue
         if dice < 0.1:
             messages.append(("firstprint/releases/a", rng.choice(GARBAGE), None))
             continue
@@ -77,9 +99,12 @@ def script(total, seed):
                 "released_at": time_of,
             }
         sent.append((series, release))
-        payload = json.dumps({**release, "id": str(number)}).encode()
-        messages.append((f"firstprint/releases/{series}", payload, str(number)))
-    return messages
+        messages.append(message(f"firstprint/releases/{series}", release, number))
+    return messages, [intended.get(number, each) for number, each in enumerate(messages)]
+
+
+def message(topic, release, number):
+    return topic, json.dumps({**release, "id": str(number)}).encode(), str(number)
 
 
 class Faults:
@@ -87,14 +112,18 @@ class Faults:
         self.done, self.sent = Counter(), threading.Event()
         targets = {"broker": servers.broker, "Redis": servers.redis}
         self.of_servers = [(how, *each) for each in targets.items() for how in ("kill", "freeze")]
+        if hasattr(resource, "prlimit"):
+            self.of_servers += [("fill", *each) for each in targets.items()]
         self.of_servers.append(("refuse", "writes", store))
         self.of_daemons = [(how, "daemon", each) for each in daemons for how in ("kill", "freeze")]
 
     def inflict(self, kinds, seed):
-        """Each kind in turn, in a new order each round, until all is sent and a round is over."""
+        """Each kind in turn, in a new order each round, until all is sent and each has come."""
         rng = random.Random(seed)
-        while not self.sent.is_set():
+        while True:
             for how, name, target in rng.sample(kinds, len(kinds)):
+                if self.sent.is_set() and all(self.done[f"{h} {n}"] for h, n, _ in kinds):
+                    return
                 time.sleep(rng.uniform(0.3, 2))
                 self._one(how, target, rng.uniform(0.1, 3.5))
                 self.done[f"{how} {name}"] += 1
@@ -104,6 +133,13 @@ class Faults:
             target.config_set("maxmemory", 1)
             time.sleep(seconds)
             target.config_set("maxmemory", 0)
+        elif how == "fill":  # a limit on the size of files, which cuts the next write short
+            files = [each for each in target.directory.rglob("*") if each.suffix == ".aof"]
+            room = max((each.stat().st_size for each in files), default=0) + 50
+            resource.prlimit(target.pid, resource.RLIMIT_FSIZE, (room, room))
+            time.sleep(seconds)
+            target.kill()
+            target.start()
         elif how == "freeze":
             target.freeze()
             time.sleep(seconds)
@@ -138,7 +174,7 @@ def wait_for_backlog(look, is_done):
 
 
 def log_of(store, last=None):
-    rows = store.xrevrange("{firstprint:log}:entries", count=last)[::-1]
+    rows = store.xrevrange(ENTRIES, count=last)[::-1]
     return [msgspec.json.decode(fields[b"update"], type=Update) for _, fields in rows]
 
 
@@ -150,10 +186,78 @@ def changes_in(config, log):
     }
 
 
-def run(folder, servers, total=5000, seed=0, pause=0.025):
-    """Raises AssertionError unless every promise held."""
-    config, messages = write_project(folder, MODELS), script(total, seed)
+def send_under_faults(sender, messages, faults, seed, pause):
+    faults.sent.clear()
+    with ThreadPoolExecutor() as pool:
+        kinds = enumerate((faults.of_servers, faults.of_daemons))
+        jobs = [pool.submit(faults.inflict, each, 2 * seed + i) for i, each in kinds]
+        try:
+            for topic, payload, _ in messages:
+                sender.publish(topic, payload)
+                time.sleep(pause)
+        finally:
+            faults.sent.set()
+        for job in jobs:
+            job.result()
+
+
+def resend_dropped(sender, messages, store, tap):
+    """Send again what the broker lost, and say how many that was. Nothing else may be missing."""
     valid = {identifier: (topic, payload) for topic, payload, identifier in messages if identifier}
+
+    def logged_once_quiet():
+        """The broker keeps order, so what came before a marker is logged or lost."""
+        marker = str(time.time())
+        sender.publish("firstprint/releases/a", MARKER | {"id": marker})
+        wait_for_backlog(
+            lambda: [each.id for each in log_of(store, last=20)], lambda ids: marker in ids
+        )
+        return {each.id for each in log_of(store)}
+
+    dropped = valid.keys() - logged_once_quiet()
+    lost = [each for each in dropped if valid[each][1] in tap.acknowledged]
+    assert not lost, f"acknowledged by a daemon, and not in the log: {lost}"
+    for identifier in sorted(dropped, key=int):
+        sender.publish(*valid[identifier])
+    assert valid.keys() <= logged_once_quiet()
+    assert len(tap.acknowledged) > 0.99 * len(valid), "the tap missed acknowledgements"
+    return len(dropped)
+
+
+def settled_seqs(daemons, expected):
+    """Each model's seq, once every daemon has the forecasts of an undisturbed replay."""
+    wanted = pytest.approx(figures(expected), rel=1e-9, abs=1e-10)
+    for each in daemons:
+        each.wait_ready()
+        wait_for_backlog(lambda d=each: d.metric("firstprint_backlog_entries"), lambda n: n == 0)
+    for each in daemons:
+        wait_for_backlog(lambda d=each: figures(d.forecasts()), lambda found: found == wanted)
+    return {message["model"]: message["seq"] for message in daemons[0].forecasts()}
+
+
+def evict_and_mend(file, url, store, daemons, meanwhile):
+    """The log's stream goes, as under allkeys-lru, and an operator puts it back from an export."""
+    assert cli("export", file, "--redis", url).returncode == 0
+    assert store.delete(ENTRIES)
+    meanwhile()
+    for each in daemons:
+        wait_until(lambda d=each: '"log"' in d.get("/readyz")[1], 20, "a gap went unnoticed")
+    for each in daemons:
+        each.kill()
+    mended = cli("import", file, "--fill-gap", "--redis", url)
+    assert mended.returncode == 0, mended.stderr
+    for each in daemons:
+        each.start()
+
+
+def run(folder, servers, total=5000, seed=0, pause=0.025):
+    """Raises AssertionError unless every promise held.
+
+    The slips are in the first half: a correction raises seq by more than one, and the second half
+    checks that it rises once a change. The log is evicted between the two.
+    """
+    config, (messages, intended) = write_project(folder, MODELS), script(total, seed)
+    half = total // 2
     with ExitStack() as stack:
         tap = stack.enter_context(closing(Tap(servers.broker.port)))
         through_tap = Servers(tap, servers.redis)
@@ -162,51 +266,30 @@ def run(folder, servers, total=5000, seed=0, pause=0.025):
         sender, watcher = (stack.enter_context(Probe(servers.broker.url)) for _ in range(2))
         for topics in ("firstprint/forecasts/#", "firstprint/models/#"):
             watcher.subscribe(topics)
-        first = {each["model"]: each["seq"] for each in daemons[0].forecasts()}
         faults = Faults(servers, daemons, store)
-        with ThreadPoolExecutor() as pool:
-            kinds = enumerate((faults.of_servers, faults.of_daemons))
-            jobs = [pool.submit(faults.inflict, each, 2 * seed + i) for i, each in kinds]
-            try:
-                for topic, payload, _ in messages:
-                    sender.publish(topic, payload)
-                    time.sleep(pause)
-            finally:
-                faults.sent.set()
-            for job in jobs:
-                job.result()
 
-        def logged_once_quiet():
-            """The broker keeps order, so what came before a marker is logged or lost."""
-            marker = str(time.time())
-            release = json.loads(next(iter(valid.values()))[1]) | {"id": marker}
-            sender.publish(next(iter(valid.values()))[0], release)
-            wait_for_backlog(
-                lambda: [each.id for each in log_of(store, last=20)], lambda ids: marker in ids
-            )
-            return {each.id for each in log_of(store)}
+        send_under_faults(sender, messages[:half], faults, 2 * seed, pause)
+        dropped = resend_dropped(sender, messages[:half], store, tap)
+        midway = settled_seqs(daemons, undisturbed(config, intended[:half]))
+        changes_before = changes_in(config, log_of(store))
 
-        dropped = valid.keys() - logged_once_quiet()
-        lost = [each for each in dropped if valid[each][1] in tap.acknowledged]
-        assert not lost, f"acknowledged by a daemon, and not in the log: {lost}"
-        for identifier in sorted(dropped, key=int):
-            sender.publish(*valid[identifier])
-        assert valid.keys() <= logged_once_quiet()
-        assert len(tap.acknowledged) > 0.99 * len(valid), "the tap missed acknowledgements"
+        def send_into_the_gap():
+            for topic, payload, _ in messages[half : half + 20]:
+                sender.publish(topic, payload)
+
+        evict_and_mend(folder / "log.jsonl", servers.redis.url, store, daemons, send_into_the_gap)
+        faults.done["evict the log"] += 1
+        send_under_faults(sender, messages[half + 20 :], faults, 2 * seed + 1, pause)
+        dropped += resend_dropped(sender, messages, store, tap)
 
         log = log_of(store)
         changes = changes_in(config, log)
         assert all(max(each.values()) == 1 for each in changes.values()), "a release counted twice"
-        last = {name: first[name] + each.total() for name, each in changes.items()}
-        expected = pytest.approx(figures(undisturbed(config, messages)), rel=1e-9, abs=1e-10)
-
-        for each in daemons:
-            each.wait_ready()
-            # seq rises once a change
-            wait_for_backlog(
-                lambda d=each: {m["model"]: m["seq"] for m in d.forecasts()}, last.__eq__
-            )
-            assert figures(each.forecasts()) == expected
+        last = {
+            name: midway[name] + each.total() - changes_before[name].total()
+            for name, each in changes.items()
+        }
+        assert settled_seqs(daemons, undisturbed(config, intended)) == last
 
         late = stack.enter_context(Probe(servers.broker.url))
         late.subscribe("firstprint/#")
@@ -225,7 +308,8 @@ def run(folder, servers, total=5000, seed=0, pause=0.025):
         "Faults": faults.done.total(),
         "Kinds of fault": len(faults.done),
         "Distinct messages heard": len(heard),
-        "Lost by the broker, and sent again": len(dropped),
+        "Slips corrected": sum(b'"correct"' in payload for _, payload, _ in messages),
+        "Lost by the broker, and sent again": dropped,
         "Logged twice, as a repeat": len(log) - len({each.id for each in log}),
     }
 
@@ -234,15 +318,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--releases", type=int, default=5000)
+    parser.add_argument("--servers", choices=STACKS, help="only one pair")
     options, results = parser.parse_args(), []
-    for broker_class, redis_class in ((Nats, Valkey), (Mosquitto, Redis)):
+    names = [options.servers] if options.servers else list(STACKS)
+    for broker_class, redis_class in map(STACKS.get, names):
         folder = Path(tempfile.mkdtemp())
         print(f"Logs are in {folder}, and are kept if the run fails", file=sys.stderr)
         with broker_class(folder / "broker") as broker, redis_class(folder / "redis") as store:
             results.append(run(folder, Servers(broker, store), options.releases, options.seed))
         shutil.rmtree(folder)
     rows = [[key, *(each[key] for each in results)] for key in results[0]]
-    print_table(["Every promise held", "Embedded", "Mosquitto and Redis"], rows)
+    print_table(["Every promise held", *names], rows)
 
 
 if __name__ == "__main__":
