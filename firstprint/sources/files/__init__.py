@@ -8,13 +8,14 @@ from firstprint.calendars.periods import FrequencyName, Weekday
 from firstprint.errors import InputError, quoted
 from firstprint.model.events import Release
 from firstprint.model.spec import ModelSpec, SeriesSpec
-from firstprint.sources.files.formats import read_grids
+from firstprint.sources.files.formats import FileInMemory, read_grids
 from firstprint.sources.files.grid import DataFile, Grid
 from firstprint.sources.files.layout import UNNAMED, Layout, find_layout
 from firstprint.sources.files.series import FileSeries
 
 __all__ = [
     "DataFile",
+    "FileInMemory",
     "each_series",
     "first_weekday",
     "read_history",

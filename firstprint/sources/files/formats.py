@@ -1,23 +1,41 @@
-"""Tells a file's format from its bytes, and reads it: delimited text, a workbook, or JSON."""
+"""Tells a file's format from its bytes, unpacks it if need be, and reads it into grids."""
 
 import re
 from functools import lru_cache
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from firstprint import limits
 from firstprint.errors import InputError, quoted
+from firstprint.sources.files import archives
 from firstprint.sources.files.documents import json_grid
 from firstprint.sources.files.grid import DataFile, Grid
 from firstprint.sources.files.text import decode_text, delimited_grid
 
+_GZIP, _OLD_OFFICE, _PARQUET = b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"PAR1"
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")  # the second is empty
+# Before version 13, a Stata file began with its format's number, its byte order and a 1.
+_STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01")
+
+
+class FileInMemory(DataFile, frozen=True, kw_only=True):
+    """Bytes that every function of the reader takes as a file. ``file`` only names them."""
+
+    content: bytes
+
+    def __repr__(self) -> str:
+        return f"FileInMemory({self.file!r}, {len(self.content)} bytes)"
+
 
 def read_grids(source: DataFile) -> list[Grid]:
     """One for each sheet."""
+    if isinstance(source, FileInMemory):
+        return _read_from_memory(source)
     try:
         status = Path(source.file).stat()
-        if status.st_size > limits.FILE_BYTES:
-            raise InputError(f"{source.file} is over the limit of {limits.FILE_BYTES} bytes")
-        return _read(source, status.st_mtime_ns, status.st_ctime_ns, status.st_size)
+        _check_size(source, status.st_size)
+        return _read_from_disk(source, status.st_mtime_ns, status.st_ctime_ns, status.st_size)
     except OSError as error:
         raise InputError(f"cannot read {source.file}: {error.strerror}") from None
     except InputError:
@@ -27,20 +45,60 @@ def read_grids(source: DataFile) -> list[Grid]:
 
 
 @lru_cache(maxsize=4)
-def _read(source: DataFile, *_version: int) -> list[Grid]:
+def _read_from_disk(source: DataFile, *_version: int) -> list[Grid]:
     """Cached, because many models may share one file."""
     with open(source.file, "rb") as file:
-        raw = file.read(limits.FILE_BYTES + 1)
-    if len(raw) > limits.FILE_BYTES:
+        return _grids(source, file.read(limits.FILE_BYTES + 1))
+
+
+@lru_cache(maxsize=1)
+def _read_from_memory(source: FileInMemory) -> list[Grid]:
+    """Cached, because many series may share one reply."""
+    return _grids(source, source.content)
+
+
+def _check_size(source: DataFile, size: int) -> None:
+    if size > limits.FILE_BYTES:
         raise InputError(f"{source.file} is over the limit of {limits.FILE_BYTES} bytes")
-    if raw.startswith(b"PK\x03\x04"):
-        # openpyxl is slow to import.
+
+
+def _grids(source: DataFile, raw: bytes) -> list[Grid]:
+    _check_size(source, len(raw))
+    for _ in range(limits.PACKED_LAYERS + 1):
+        if raw.startswith(_GZIP):
+            raw = archives.gunzipped(source, raw)
+        elif raw.startswith(_ZIP) and not archives.is_workbook(raw):
+            member, raw = archives.data_member(source, raw)
+            source = replace(source, file=f"{source.file}, member {quoted(member)}", member=None)
+        elif source.member is not None:
+            raise InputError(f"{source.file} is not a zip archive, so it has no `member`")
+        else:
+            return _unpacked_grids(source, raw)
+    raise InputError(f"{source.file} is packed more than {limits.PACKED_LAYERS} times; unpack it")
+
+
+def _unpacked_grids(source: DataFile, raw: bytes) -> list[Grid]:
+    # The libraries of the binary formats are slow to import.
+    if raw.startswith(_ZIP):
         from firstprint.sources.files.workbooks import workbook_grids
 
         return workbook_grids(source, raw)
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{source.file} is an old or encrypted Excel file; save it as xlsx or CSV")
-    text = decode_text(source, raw)
+    if raw.startswith(_OLD_OFFICE):
+        from firstprint.sources.files.old_workbooks import xls_grids
+
+        return xls_grids(source, raw)
+    if raw.startswith(_PARQUET) and b"\0" in raw:
+        from firstprint.sources.files.typed_tables import parquet_grid
+
+        return [parquet_grid(source.file, raw)]
+    if _STATA.match(raw):
+        from firstprint.sources.files.typed_tables import stata_grid
+
+        return [stata_grid(source.file, raw)]
+    return _text_grids(source, decode_text(source, raw))
+
+
+def _text_grids(source: DataFile, text: str) -> list[Grid]:
     if re.match(r'\s*(\{\s*["}]|\[\s*[\[{\]])', text):
         return [json_grid(source.file, text)]
     if re.match(r"\s*(<[!?a-zA-Z]|BEGIN:VCALENDAR)", text):

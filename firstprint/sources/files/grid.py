@@ -30,6 +30,7 @@ class DataFile(Struct, frozen=True):
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     series: str | None = None  # the name of its only series
+    member: str | None = None  # of a zip archive
 
 
 @dataclass(frozen=True, eq=False)

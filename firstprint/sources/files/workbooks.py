@@ -1,7 +1,6 @@
-"""Excel workbooks as grids."""
+"""Excel workbooks (xlsx) as grids."""
 
 import io
-import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -11,8 +10,9 @@ from typing import Any
 import openpyxl
 
 from firstprint import limits
-from firstprint.errors import InputError, quoted, suggestion
+from firstprint.errors import InputError, quoted
 from firstprint.sources.files.grid import Cell, DataFile, Grid, Row, clean
+from firstprint.sources.files.sheets import as_shown, chosen_sheets, sheet_name
 
 
 def workbook_grids(source: DataFile, raw: bytes) -> list[Grid]:
@@ -30,19 +30,13 @@ def workbook_grids(source: DataFile, raw: bytes) -> list[Grid]:
 
 def _grids(source: DataFile, raw: bytes) -> Iterator[Grid]:
     book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True)
-    sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-    if source.sheet is not None:
-        sheets = [s for s in book.worksheets if s.title.casefold() == source.sheet.casefold()]
-        if not sheets:
-            hint = suggestion(source.sheet, book.sheetnames)
-            raise InputError(f"there is no sheet {quoted(source.sheet)}{hint}")
-    for sheet in sheets:
-        rows, formulas = _rows(sheet)
+    is_visible = {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}
+    for title in chosen_sheets(source, is_visible):
+        rows, formulas = _rows(book[title])
         if formulas:
             results = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            rows, _ = _rows(results[sheet.title], formulas)
-        several = len(book.worksheets) > 1
-        yield Grid(f"{source.file}, sheet {quoted(sheet.title)}" if several else source.file, rows)
+            rows, _ = _rows(results[title], formulas)
+        yield Grid(sheet_name(source, title, len(book.worksheets)), rows)
 
 
 def _rows(
@@ -70,10 +64,7 @@ def _value(cell: Any) -> Cell:
     if value is None:
         return ""
     if isinstance(value, int | float) and not isinstance(value, bool):
-        shown = cell.number_format
-        if "%" in shown and "%" in re.sub(r'"[^"]*"|\\.', "", shown):
-            return float(f"{value * 100:.15g}")  # as it is shown, and as CSV would have it
-        return float(value)
+        return as_shown(value, cell.number_format)
     if isinstance(value, date):
         return value if isinstance(value, datetime) else datetime.combine(value, time())
     return clean(str(value))
