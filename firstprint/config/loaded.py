@@ -11,7 +11,7 @@ from firstprint.limits import KEEP_FORECASTS_BYTES
 from firstprint.model.events import Release
 from firstprint.model.spec import ModelSpec
 from firstprint.sources import files
-from firstprint.sources.files import DataFile
+from firstprint.sources.files import Alias, DataFile
 from firstprint.sources.settings import Feed, Sources
 
 _log = logging.getLogger(__name__)
@@ -26,7 +26,7 @@ class SeriesLabel(NamedTuple):
 class ModelConfig:
     spec: ModelSpec
     files: tuple[DataFile, ...] = ()
-    aliases: dict[str, list[str]] = field(default_factory=dict)  # a series' names in the files
+    aliases: dict[str, list[Alias]] = field(default_factory=dict)  # a series' names in the files
     feeds: tuple[Feed, ...] = ()
     sources: Sources = field(default_factory=Sources)
     labels: dict[str, SeriesLabel] = field(default_factory=dict)
@@ -44,7 +44,7 @@ class ModelConfig:
         where = ", ".join(file.file for file in self.files)
         return [
             f"series {name} has no values in {where}"
-            + suggestion(self.aliases[name][0], set(names) - {name})
+            + suggestion(str(self.aliases[name][0]), set(names) - {name})
             for name in absent
         ]
 

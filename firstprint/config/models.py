@@ -20,7 +20,7 @@ from firstprint.errors import InputError
 from firstprint.forecasting.transforms import Transform
 from firstprint.messages.topics import check_name
 from firstprint.model.spec import Estimator, IntervalMethod, ModelSpec, SeriesSpec, View
-from firstprint.sources.files import DataFile, first_weekday
+from firstprint.sources.files import Alias, DataFile, Where, first_weekday
 from firstprint.sources.settings import Feed, Sources
 
 _Identifier = Annotated[str, Meta(pattern=r"\A[A-Za-z0-9_#.-]{1,64}\Z")]
@@ -42,6 +42,7 @@ class _SeriesTable(Struct):
     show: list[View] = []
     tick: Annotated[float, Meta(ge=1e-12, le=limits.MAGNITUDE)] | None = None
     column: str | None = None
+    where: dict[str, str | int] = {}
     formerly: tuple[str, ...] | None = None
     calendar: str | None = None
     fred: _Identifier | None = None
@@ -71,11 +72,15 @@ class _Draft:
     files: tuple[DataFile, ...]
 
     @property
-    def aliases(self) -> dict[str, list[str]]:
-        return {
-            name: [each.column] if each.column else [name, *filter(None, (each.fred, each.bls))]
-            for name, each in self.series.items()
-        }
+    def aliases(self) -> dict[str, list[Alias]]:
+        return {name: _aliases(name, each) for name, each in self.series.items()}
+
+
+def _aliases(name: str, table: _SeriesTable) -> list[Alias]:
+    if table.where:
+        values = tuple((heading, str(value)) for heading, value in table.where.items())
+        return [Where(table.column or name, values, is_named=bool(table.column))]
+    return [table.column] if table.column else [name, *filter(None, (table.fred, table.bls))]
 
 
 def read_models(

@@ -1,6 +1,7 @@
 """The one reader of data files: bytes to a grid, a grid to a layout, and its cells to releases."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -11,10 +12,13 @@ from firstprint.model.spec import ModelSpec, SeriesSpec
 from firstprint.sources.files.formats import FileInMemory, read_grids
 from firstprint.sources.files.grid import DataFile, Grid
 from firstprint.sources.files.layout import UNNAMED, Layout, find_layout
+from firstprint.sources.files.picks import Alias, Where
 from firstprint.sources.files.series import FileSeries
 
 __all__ = [
+    "Alias",
     "DataFile",
+    "Where",
     "FileInMemory",
     "each_series",
     "first_weekday",
@@ -25,15 +29,15 @@ __all__ = [
 
 
 def read_history(
-    source: Path | DataFile, spec: ModelSpec, aliases: Mapping[str, Sequence[str]] | None = None
+    source: Path | DataFile, spec: ModelSpec, aliases: Mapping[str, Sequence[Alias]] | None = None
 ) -> list[Release]:
     """The releases of a model's series. ``aliases`` are their names in the file, best first."""
     file, releases = _Opened(source), []
     wanted = {name: (aliases or {}).get(name, [name]) for name in spec.names}
-    claimed = {alias for each in wanted.values() for alias in each}
+    claimed = {str(alias) for each in wanted.values() for alias in each}
     for series in spec.series:
         names = wanted[series.name]
-        if len(spec.series) == 1 and file.is_unnamed:
+        if len(spec.series) == 1 and file.is_unnamed and not isinstance(names[0], Where):
             names = file.names
         if found := file.find(names, claimed):
             releases += found.releases(series, series.frequency or spec.frequency)
@@ -44,7 +48,7 @@ def series_names(source: Path | DataFile) -> list[str]:
     return _Opened(source).names
 
 
-def first_weekday(source: Path | DataFile, names: Sequence[str]) -> Weekday | None:
+def first_weekday(source: Path | DataFile, names: Sequence[Alias]) -> Weekday | None:
     """The day of the week of the first period of the first of these series that the file has."""
     file = _Opened(source)
     found = (file.find([name]) for name in (file.names if file.is_unnamed else names))
@@ -113,10 +117,12 @@ class _Opened:
             self._renamed = {own[0]: source.series}
         self.names = [self._renamed.get(name, name) for name in own]
 
-    def find(self, aliases: Sequence[str], claimed: set[str] | None = None) -> FileSeries | None:
+    def find(self, aliases: Sequence[Alias], claimed: set[str] | None = None) -> FileSeries | None:
         """Letter case is ignored, except that a spelling in ``claimed`` is another series'."""
-        others = (claimed or set()) - set(aliases)
+        others = (claimed or set()) - set(map(str, aliases))
         for alias in aliases:
+            if isinstance(alias, Where):
+                return self._where(alias)
             matches = [
                 (layout, names)
                 for layout in self._layouts
@@ -129,6 +135,19 @@ class _Opened:
                 )
             if matches:
                 return FileSeries(self._source, *matches[0])
+        return None
+
+    def _where(self, pick: Where) -> FileSeries | None:
+        for layout in self._layouts:
+            if all(heading in layout.header for heading, _ in pick.values):
+                tests = [(layout.header.index(heading), value) for heading, value in pick.values]
+                rows = [row for row in layout.rows if all(row.cells[i] == v for i, v in tests)]
+                part = replace(layout, rows=rows)
+                names = self._spellings(part, pick.name, set())
+                if not names and not pick.is_named and len(part.names) == 1:
+                    names = part.names
+                if names:
+                    return FileSeries(self._source, part, names)
         return None
 
     def _spellings(self, layout: Layout, alias: str, others: set[str]) -> list[str]:
