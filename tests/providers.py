@@ -16,6 +16,9 @@ class Providers:
     def __init__(self, page=100_000):
         self.fred, self.bls, self.documents = {}, {}, {}
         self.faults, self.requests, self._page = [], [], page
+        self.broken = {}  # by FRED id, its reply
+        self.locked = lambda series, first_year: False  # at the BLS
+        self.wants_contact = False
         outer = self
 
         class Handler(BaseHTTPRequestHandler):
@@ -30,6 +33,8 @@ class Providers:
 
             def _answer(self, path, query):
                 outer.requests.append((time.monotonic(), path, query))
+                if outer.wants_contact and "@" not in self.headers["User-Agent"]:
+                    outer.faults.append((403, b"<html>Access Denied</html>"))
                 status, body, *headers = (
                     outer.faults.pop(0) if outer.faults else outer._reply(path, query)
                 )
@@ -72,6 +77,8 @@ class Providers:
             return 200, self._bls(query)
         if query.get("api_key") != KEY:
             return _bad(f"The value {query.get('api_key')} for variable api_key is not registered.")
+        if query["series_id"] in self.broken:
+            return self.broken[query["series_id"]]
         if (rows := self.fred.get(query["series_id"])) is None:
             return _bad("The series does not exist.")
         first, last = query.get("realtime_start", FOREVER), query.get("realtime_end", FOREVER)
@@ -105,7 +112,12 @@ class Providers:
             }
             for name in query["seriesid"][:series]
         ]
-        return {"status": "REQUEST_SUCCEEDED", "message": [], "Results": {"series": found}}
+        messages = []
+        for each in found:
+            if self.locked(each["seriesID"], first):
+                each["data"] = []
+                messages.append(f"Database is locked for Series {each['seriesID']}")
+        return {"status": "REQUEST_SUCCEEDED", "message": messages, "Results": {"series": found}}
 
 
 def _bad(message):

@@ -81,9 +81,9 @@ class ModelConfig:
             if each.calendar is not None and each.calendar.root.source is not None:
                 from firstprint.sources.fetching import fetch_calendar
 
-                series[index] = replace(
-                    each, calendar=fetch_calendar(each.calendar, self.spec.frequency_of(index))
-                )
+                frequency = self.spec.frequency_of(index)
+                calendar = fetch_calendar(each.calendar, frequency, self.sources.contact)
+                series[index] = replace(each, calendar=calendar)
         return replace(self.spec, series=tuple(series))
 
 

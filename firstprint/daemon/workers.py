@@ -279,7 +279,7 @@ class Workers:
 
     async def _poll(self, intake: Intake) -> None:
         resources, config = self._resources, self._resources.config
-        async with web.session() as session, asyncio.TaskGroup() as group:
+        async with web.session(config.sources.contact) as session, asyncio.TaskGroup() as group:
             parts = session, resources.notes, intake.submit, resources.health, resources.clock
             group.create_task(CalendarPoller(config.specs, *parts).run())
             for name in {feed.provider for feed in config.feeds}:

@@ -33,6 +33,8 @@ def changes(feed: Feed, known: Known, found: list[Observation]) -> Changes:
     if frequency.name == "daily":
         found = [each for each in found if each.day.weekday() < 5]
     _require_frequency(feed, sorted({each.day for each in found}))
+    if frequency.name == "weekly":
+        found = _one_day_a_week(feed, found)
     values, releases = dict(known.values), []
     begun = min((label for label, value in values.items() if value is not None), default=None)
     for each in sorted(found, key=lambda each: (each.vintage or date.min, each.day)):
@@ -57,14 +59,20 @@ def changes(feed: Feed, known: Known, found: list[Observation]) -> Changes:
     return Changes(releases, Known(values, max(vintages, default=None)))
 
 
+def _one_day_a_week(feed: Feed, found: list[Observation]) -> list[Observation]:
+    """Of several dates in a week, the last that has a value counts."""
+    valued = {each.day for each in found if each.value is not None}
+    days = sorted({each.day for each in found}, key=lambda day: (day in valued, day))
+    chosen = set({feed.frequency.containing(day): day for day in days}.values())
+    return [each for each in found if each.day in chosen]
+
+
 def _require_frequency(feed: Feed, days: list[date]) -> None:
     periods = [feed.frequency.containing(day) for day in days]
     gaps = sorted(later - earlier for earlier, later in pairwise(periods))
-    weekly = feed.frequency.name == "weekly"
-    misaligned = weekly and any(
-        feed.frequency.last_day(p) != d for p, d in zip(periods, days, strict=True)
-    )
-    if misaligned or (gaps and gaps[0] == 0) or (len(gaps) > 3 and gaps[0] > 1):
+    # When a weekly series moves to another weekday, two of its dates can fall in one week.
+    most_shared = len(gaps) // 10 if feed.frequency.name == "weekly" else 0
+    if gaps.count(0) > most_shared or (len(gaps) > 3 and gaps[0] > 1):
         raise InputError(
             f"series {feed.series.name}: {feed.id} is not {feed.frequency}: it has values for "
             f"{', '.join(map(str, days[-3:]))}; change the series' frequency or the id"

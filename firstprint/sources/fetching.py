@@ -15,11 +15,11 @@ from firstprint.handlers.validation import check_value
 from firstprint.model.events import Release
 from firstprint.sources import web
 from firstprint.sources.changes import Known, changes
-from firstprint.sources.providers import Ask, provider
+from firstprint.sources.providers import Answers, Ask, Bls, Fred, provider
 from firstprint.sources.replies import Observation
 from firstprint.sources.settings import Feed, Sources
 
-_ATTEMPTS, _LONGEST_WAIT = 3, 60
+_ATTEMPTS, _FIRST_WAIT, _LONGEST_WAIT = 4, 1, 60
 
 # Models share series, and each request counts against a limit.
 _fetched: dict[tuple[Sources, str], list[Observation]] = {}
@@ -40,9 +40,11 @@ def fetch_history(sources: Sources, feeds: list[Feed]) -> list[Release]:
 
 
 @cache
-def fetch_calendar(calendar: Calendar, frequency: Frequency) -> Calendar:
+def fetch_calendar(
+    calendar: Calendar, frequency: Frequency, contact: str | None = None
+) -> Calendar:
     async def once() -> bytes:
-        async with web.session() as http:
+        async with web.session(contact) as http:
             return await download_calendar(http, calendar)
 
     try:
@@ -59,20 +61,39 @@ async def download_calendar(http: aiohttp.ClientSession, calendar: Calendar) -> 
 
 
 async def _fetch(sources: Sources, feeds: list[Feed]) -> None:
-    async with web.session() as http:
+    async with web.session(sources.contact) as http:
         for name in sorted({feed.provider for feed in feeds}):
-            client, start = provider(name, http, sources), date(sources.since, 1, 1)
-            asks = [Ask(feed, start, whole=True) for feed in feeds if feed.provider == name]
-            for attempt in range(1, _ATTEMPTS + 1):
-                try:
-                    answers = await client.fetch(asks)
-                    break
-                except web.ProviderError as error:
-                    passing = error.status in (423, 429) or error.status >= 500
-                    if attempt == _ATTEMPTS or not passing or error.wait > _LONGEST_WAIT:
-                        raise
-                    await asyncio.sleep(error.wait or attempt)
-            for feed, answer in answers.items():
-                if isinstance(answer, web.ProviderError):
-                    raise InputError(f"series {feed.series.name} ({feed.id}): {answer}")
+            own = [feed for feed in feeds if feed.provider == name]
+            await _fetch_from(provider(name, http, sources), sources, own)
+
+
+async def _fetch_from(client: Fred | Bls, sources: Sources, feeds: list[Feed]) -> None:
+    """Ask again for the series whose faults may pass."""
+    start = date(sources.since, 1, 1)
+    for attempt in range(1, _ATTEMPTS + 1):
+        answers: Answers
+        try:
+            answers = await client.fetch([Ask(feed, start, whole=True) for feed in feeds])
+        except web.ProviderError as error:
+            answers = dict.fromkeys(feeds, error)
+        faults = {}
+        for feed, answer in answers.items():
+            if isinstance(answer, web.ProviderError):
+                faults[feed] = answer
+            else:
                 _fetched[sources, feed.key] = answer
+        if not faults:
+            return
+        for feed, fault in faults.items():
+            message = f"series {feed.series.name} ({feed.id}): {fault}"
+            if isinstance(fault, web.SeriesError):
+                raise InputError(message)
+            if attempt == _ATTEMPTS or not _may_pass(fault):
+                raise web.ProviderError(message, fault.status, fault.wait)
+        feeds, asked_wait = list(faults), max(fault.wait for fault in faults.values())
+        await asyncio.sleep(asked_wait or _FIRST_WAIT * 2 ** (attempt - 1))
+
+
+def _may_pass(fault: web.ProviderError) -> bool:
+    refused = 300 <= fault.status < 500 and fault.status not in (423, 429)
+    return not refused and fault.wait <= _LONGEST_WAIT

@@ -28,10 +28,12 @@ class Watch:
     found: list[Release] = field(default_factory=list)
     found_at: datetime | None = None
     known_after: Known | None = None
+    failing_since: datetime | None = None
+    welcome_at: datetime | None = None  # the provider wants no request before this
 
     def next_poll(self, due_at: datetime | None, pace: Pace, now: datetime) -> datetime:
         if self.retry_at is not None:
-            return self.retry_at
+            return self._next_retry(self.retry_at, due_at)
         if self.asked_at is None:
             return now
         slow = self.asked_at + timedelta(seconds=pace.slowest)
@@ -45,22 +47,36 @@ class Watch:
     def ask(self, since: int) -> Ask:
         if self.known is None:
             return Ask(self.feed, date(since, 1, 1), whole=True)
-        return Ask(self.feed, date(since, 1, 1), vintage=self.known.vintage)
+        known = self.known
+        return Ask(self.feed, date(since, 1, 1), vintage=known.vintage, known=known.values)
 
     def succeed(self, observations: list[Observation], now: datetime) -> None:
         self.found, self.known_after = changes(self.feed, self.known or Known(), observations)
         self.found_at = (self.found_at or now) if self.found else None
         self.asked_at = self.succeeded_at = now
-        self.failures, self.retry_at = 0, None
+        self.failures, self.retry_at, self.failing_since = 0, None, None
 
-    def fail(self, wait: float, now: datetime) -> None:
-        backoff = min(_FIRST_BACKOFF * 2 ** min(self.failures, 20), _LONGEST_BACKOFF)
+    def fail(self, wait: float, now: datetime, longest: float = _LONGEST_BACKOFF) -> None:
+        backoff = min(_FIRST_BACKOFF * 2 ** min(self.failures, 20), longest)
+        self.failing_since = self.failing_since or now
+        self.welcome_at = now + timedelta(seconds=wait)
         self.asked_at, self.failures = now, self.failures + 1
         self.retry_at = now + timedelta(seconds=max(backoff, wait))
 
     def settle(self) -> None:
         """Its news is in the log."""
         self.known, self.found, self.found_at = self.known_after, [], None
+
+    def _next_retry(self, retry_at: datetime, due_at: datetime | None) -> datetime:
+        """Failures before a due time do not delay its release: the back-off starts again there."""
+        if due_at is None or self.failing_since is None or self.failing_since >= due_at:
+            return retry_at
+        assert self.asked_at is not None
+        assert self.welcome_at is not None
+        afresh = due_at
+        if self.asked_at >= due_at:
+            afresh = self.asked_at + (self.asked_at - due_at) + timedelta(seconds=_FIRST_BACKOFF)
+        return min(retry_at, max(afresh, self.welcome_at))
 
 
 def ready(

@@ -21,6 +21,8 @@ class Sources(Struct, frozen=True):
     bls_url: _Url = "https://api.bls.gov/publicAPI/v2"
     # How long the first series of a report waits for the others.
     settle_seconds: Annotated[float, Meta(ge=0, le=3600)] = 120
+    # An email address for the User-Agent header, without which some hosts refuse a client.
+    contact: Annotated[str, Meta(pattern=r"\A[ -~]{3,200}\Z")] | None = None
 
     def key(self, provider: ProviderName) -> str | None:
         return os.environ.get(f"{provider.upper()}_API_KEY", "").strip() or None

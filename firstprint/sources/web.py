@@ -11,6 +11,10 @@ from firstprint import __version__
 from firstprint.errors import ServiceError
 
 _MOST_BYTES = 64 * 1024 * 1024
+_FORBIDDEN = (
+    "; some hosts, such as bls.gov, refuse clients that give no contact: set contact in [sources] "
+    "to your email address, or download it in a browser and name the saved file"
+)
 
 
 class ProviderError(ServiceError):
@@ -21,9 +25,14 @@ class ProviderError(ServiceError):
         self.status, self.wait = status, wait
 
 
-def session() -> aiohttp.ClientSession:
+class SeriesError(ProviderError):
+    """The provider has no such series, or none that can be read. Asking again will not mend it."""
+
+
+def session(contact: str | None = None) -> aiohttp.ClientSession:
+    agent = f"firstprint/{__version__}"
     return aiohttp.ClientSession(
-        headers={"User-Agent": f"firstprint/{__version__}"},
+        headers={"User-Agent": f"{agent} ({contact})" if contact else agent},
         timeout=aiohttp.ClientTimeout(total=120, sock_connect=10, sock_read=30),
         trust_env=True,
     )
@@ -58,7 +67,7 @@ class Endpoint:
     async def json(self, url: str, **options: Any) -> dict[str, Any]:
         raw = await self.request(url, **options)
         try:
-            return msgspec.json.decode(raw, type=dict[str, Any])
+            return await asyncio.to_thread(msgspec.json.decode, raw, type=dict[str, Any])
         except (msgspec.DecodeError, UnicodeDecodeError):
             raise self.error("the reply is not a JSON object") from None
 
@@ -77,7 +86,8 @@ class Endpoint:
             wait = 60.0 if r.status in (423, 429) else 0.0
             if asked.isascii() and asked.isdigit():
                 wait = min(float(asked), 86_400)
-            raise self.error(f"HTTP {r.status} {_explanation(bytes(body))}".strip(), r.status, wait)
+            reason = f"HTTP {r.status} {_explanation(bytes(body))}".strip()
+            raise self.error(reason + _FORBIDDEN * (r.status == 403), r.status, wait)
 
 
 def _explanation(body: bytes) -> str:

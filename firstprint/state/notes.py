@@ -12,7 +12,7 @@ _T = TypeVar("_T")
 Book = Literal["sources", "calendar", "daemons", "conflicts", "broker"]
 
 _TALLY = """
-local count = redis.call('INCR', KEYS[1])
+local count = redis.call('INCRBY', KEYS[1], ARGV[1])
 redis.call('EXPIRE', KEYS[1], 172800)
 return count
 """
@@ -46,9 +46,9 @@ class Notes:
         if others := [name for name in await self._redis.hkeys(key) if name.decode() not in names]:
             await self._redis.hdel(key, *others)
 
-    async def tally(self, name: str) -> int:
-        """Add one to a count that is forgotten after two days."""
-        return int(await self._tally([f"{self._tag}:tally:{name}"], []))
+    async def tally(self, name: str, by: int = 1) -> int:
+        """Add to a count that is forgotten after two days."""
+        return int(await self._tally([f"{self._tag}:tally:{name}"], [by]))
 
     async def add_rejections(self, rejections: list[bytes]) -> None:
         await self._rejected([f"{self._tag}:rejections"], rejections)

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 from datetime import datetime
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import aiohttp
@@ -16,7 +17,7 @@ from firstprint.sources.changes import Known
 from firstprint.sources.polling import Watch, batches, ready
 from firstprint.sources.providers import provider
 from firstprint.sources.settings import Feed, Sources
-from firstprint.sources.web import ProviderError
+from firstprint.sources.web import ProviderError, SeriesError
 from firstprint.state.connection import FAILURES
 from firstprint.state.notes import Notes
 
@@ -41,7 +42,7 @@ class ProviderPoller:
         clock: Callable[[], datetime],
     ) -> None:
         self._name = feeds[0].provider
-        self._client = provider(self._name, http, sources, self._tally)
+        self._client = provider(self._name, http, sources, self._tally, partial(self._tally, -1))
         self._watches = [Watch(feed) for feed in feeds]
         self._sources, self._notes, self._submit = sources, notes, submit
         self._health, self._clock = health, clock
@@ -72,7 +73,9 @@ class ProviderPoller:
 
         if asked := [each for each in watches if next_poll(each) <= now]:
             if self._name == "bls":  # one query serves them all
-                asked = [each for each in watches if each in asked or not each.failures]
+                asked += [
+                    each for each in watches if not (each in asked or each.failures or each.found)
+                ]
             await self._poll(asked)
             if any(each.found and each.known is not None for each in asked) and self._name != "bls":
                 # The rest of the report may have come without a calendar, or during this round.
@@ -89,17 +92,23 @@ class ProviderPoller:
         except ProviderError as error:
             # A refusal is of the key, so every series must wait.
             for each in self._watches if error.wait else watches:
-                self._fail(each, error, error.wait)
+                self._fail(each, error, alone=False)
             return
+        refusal = None
         for each in watches:
             try:
                 if isinstance(answer := answers[each.feed], ProviderError):
+                    refusal = answer if answer.wait else refusal
                     raise answer
-                each.succeed(answer, self._clock())
+                # Comparing a long history takes seconds, in which the leases must be renewed.
+                await asyncio.to_thread(each.succeed, answer, self._clock())
                 self._health.succeed(self._name, each.feed.series.name)
             except (ProviderError, InputError) as error:
-                # Asking again soon would only use up queries.
-                self._fail(each, error, self._client.pace.slowest if self._name == "bls" else 0)
+                self._fail(each, error, alone=True)
+        if refusal is not None:
+            for each in self._watches:
+                if each.feed not in answers:
+                    self._fail(each, refusal, alone=False)
 
     async def _deliver(self, due: dict[str, datetime]) -> None:
         if loaded := [each for each in self._watches if each.known is None and each.found]:
@@ -116,14 +125,23 @@ class ProviderPoller:
             each.settle()
         await self._notes.write("sources", {each.feed.key: each.known for each in watches})
 
-    def _fail(self, watch: Watch, error: Exception, wait: float) -> None:
-        watch.fail(wait, self._clock())
+    def _fail(self, watch: Watch, error: Exception, *, alone: bool) -> None:
+        """``alone`` is whether the fault is this series' own, and not the whole request's."""
+        wait = error.wait if isinstance(error, ProviderError) else 0.0
+        slowest = self._client.pace.slowest
+        # The BLS counts the queries that it serves, so one bad series must not use them up.
+        if self._name == "bls" and isinstance(error, SeriesError | InputError):
+            watch.fail(slowest, self._clock())
+        elif self._name == "bls" and alone:
+            watch.fail(wait, self._clock(), longest=slowest)
+        else:
+            watch.fail(wait, self._clock())
         series = watch.feed.series.name
         self._health.fail(self._name, series)
         _log.warning(
             "source failed", extra={"source": self._name, "series": series, "reason": error}
         )
 
-    async def _tally(self) -> int:
+    async def _tally(self, by: int = 1) -> int:
         today = self._clock().astimezone(ZoneInfo("America/New_York")).date()
-        return await self._notes.tally(f"{self._name}:{today}")
+        return await self._notes.tally(f"{self._name}:{today}", by)

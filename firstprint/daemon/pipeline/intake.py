@@ -109,7 +109,9 @@ class Intake:
     async def submit(self, update: Update, source: str) -> None:
         """Log what a source has found. A bad value is rejected alone: nobody can send it again."""
         accepted = []
-        for release in update.releases:
+        for count, release in enumerate(update.releases, start=1):
+            if not count % 1000:  # or the leases could lapse during a long history
+                await asyncio.sleep(0)
             try:
                 self._validator.check_alone(release, self._clock())
                 accepted.append(release)

@@ -7,6 +7,8 @@ from datetime import UTC, datetime, timedelta
 import pytest
 import redis
 
+from firstprint.config import load_config
+from firstprint.errors import ServiceError
 from tests.kit import label
 from tests.providers import KEY, Providers
 from tests.servers import Probe, wait_until
@@ -147,3 +149,19 @@ def test_publish_sends_a_file(embedded_servers, tmp_path):
         file.write_text(file.read_text() + "zz,2010-02,1,2010-03-01\n")
         refused = cli(*arguments)
         assert (refused.returncode, "The 3 releases before" in refused.stderr) == (2, True)
+
+
+def test_a_host_that_wants_a_contact(embedded_servers, tmp_path):
+    event = "BEGIN:VEVENT\nSUMMARY:Jobs\nDTSTART:20100205T133000Z\nEND:VEVENT"
+    with Providers() as server:
+        server.wants_contact = True
+        server.documents["/c.ics"] = f"BEGIN:VCALENDAR\n{event}\nEND:VCALENDAR".encode()
+        text = f'{MODEL}history = "history.csv"\nseries.a.calendar = "c"\n'
+        text += f'[calendars.c]\nrule = "ics"\nevent = "Jobs"\nsource = "{server.url}/c.ics"\n'
+        with pytest.raises(ServiceError, match=r"HTTP 403.*contact in \[sources\].*saved file"):
+            load_config(write_project(tmp_path, text)).models["m"].scheduled()
+
+        config = write_project(tmp_path, f'{text}[sources]\ncontact = "me@example.org"\n')
+        assert load_config(config).models["m"].scheduled().series[0].calendar.dates
+        with Daemon(config, embedded_servers) as daemon:
+            wait_until(lambda: daemon.forecasts()[0]["forecasts"][0]["due_at"])
