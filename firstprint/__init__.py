@@ -9,26 +9,30 @@ from typing import TYPE_CHECKING
 from firstprint.errors import FirstprintError, FitError, InputError
 
 if TYPE_CHECKING:
-    from firstprint.api import Model, fit
+    from firstprint.api import Backtest, Model, backtest, fit, open_model
     from firstprint.evaluation.analyses import compare, diagnose, order, screen
 
 __version__ = "0.1.0"
 __all__ = [
+    "Backtest",
     "FirstprintError",
     "FitError",
     "InputError",
     "Model",
+    "backtest",
     "compare",
     "diagnose",
     "fit",
+    "open_model",
     "order",
     "screen",
 ]
 
 # Loaded on first use: the command line starts without numpy and pandas.
-_LAZY = {"Model": "api", "fit": "api"} | dict.fromkeys(
-    ("compare", "diagnose", "order", "screen"), "evaluation.analyses"
-)
+_LAZY = {
+    **dict.fromkeys(("Backtest", "Model", "backtest", "fit", "open_model"), "api"),
+    **dict.fromkeys(("compare", "diagnose", "order", "screen"), "evaluation.analyses"),
+}
 
 
 def __getattr__(name: str) -> object:

@@ -1,5 +1,6 @@
 """The configuration file."""
 
+import os
 import re
 import tomllib
 from collections.abc import Iterable
@@ -17,7 +18,7 @@ from firstprint.limits import KEEP_FORECASTS_BYTES
 from firstprint.messages.topics import DEFAULT_PREFIX, check_prefix
 from firstprint.sources.settings import Sources
 
-__all__ = ["Config", "ModelConfig", "load_config", "parse_config"]
+__all__ = ["Config", "ModelConfig", "load_config", "load_path", "parse_config"]
 
 
 class _Document(Struct):
@@ -43,6 +44,13 @@ def load_config(path: Path) -> Config:
         raise InputError(f"{path}: byte {error.start} is not UTF-8; save it as UTF-8") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def load_path(config: object) -> Config:
+    """From whatever a library's caller gave as the path."""
+    if not isinstance(config, str | os.PathLike):
+        raise InputError(f"{quoted(config)} is not the path of a configuration file")
+    return load_config(Path(config))
 
 
 def _toml(text: str) -> dict[str, Any]:

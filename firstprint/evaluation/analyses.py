@@ -3,10 +3,9 @@ results that its command prints with ``--json``."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import TypeVar
 
-from firstprint.config import ModelConfig, load_config
+from firstprint.config import ModelConfig, load_path
 from firstprint.errors import FitError, InputError
 from firstprint.evaluation.compare import analysis as comparing
 from firstprint.evaluation.compare.results import Comparison
@@ -51,7 +50,7 @@ def compare(
         draws=draws,
         seed=seed,
     )
-    loaded = load_config(Path(config))
+    loaded = load_path(config)
     found = _each(
         options.models(loaded, model), lambda each: comparing.compare_model(each, loaded, options)
     )
@@ -66,7 +65,7 @@ def order(
     standardised: bool = False,
 ) -> list[Ordering]:
     """The order of release that discloses most, and the best series to hear before ``target``."""
-    models = load_config(Path(config)).with_series(model, target)
+    models = load_path(config).with_series(model, target)
     return _each(models, lambda each: order_model(each, target, standardised=standardised))
 
 
@@ -79,7 +78,7 @@ def diagnose(
     seed: int = 0,
 ) -> list[Diagnosis]:
     """Test a VAR's assumptions and, if there is one, what the consensus does for it."""
-    models = load_config(Path(config)).select(model)
+    models = load_path(config).select(model)
     return _each(models, lambda each: diagnose_model(each, first, last, seed))
 
 
@@ -111,7 +110,7 @@ def screen(
         discount=discount,
         seed=seed,
     )
-    loaded = load_config(Path(config))
+    loaded = load_path(config)
     models = options.models(loaded, model)
     return _each(models, lambda each: screening.screen_model(each, loaded, options))
 

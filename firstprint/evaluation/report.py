@@ -27,7 +27,7 @@ from firstprint.evaluation.tables import (
 
 _STYLES = ("vendor/uPlot.min.css", "theme.css", "report.css")
 _SCRIPTS = ("vendor/uPlot.iife.min.js", "charts.js", "report.js")
-_UNITS = {
+UNITS = {
     "none": "as published",
     "log": "100 × log",
     "diff": "change",
@@ -85,7 +85,7 @@ def _model(replayed: Replay, scores: list[SeriesScore], tracing: Tracing | None)
     for column, series in enumerate(spec.series):
         if cases := replayed.cases[series.name]:
             labels = [spec.label(column, case.period) for case in cases]
-            yield _charts(f"{series.name}, {_UNITS[series.transform]}", labels, cases)
+            yield _charts(f"{series.name}, {UNITS[series.transform]}", labels, cases)
             if tracing is not None:
                 rivals = usual_rivals(replayed, tracing, series.name)
                 yield _table(comparison_table(judge(replayed, series.name, rivals)))

@@ -1,0 +1,132 @@
+"""The backtest, with frames for results."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from firstprint.api.arguments import ConfigPath, configured_model, whole_number
+from firstprint.api.model import BLAS, Model
+from firstprint.errors import InputError
+from firstprint.evaluation.replay import Replay, replay
+from firstprint.evaluation.scores import SeriesScore, score
+from firstprint.sources.indexes import Indexing, last_day
+
+_MOST_DAYS_BEFORE = 3660
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Backtest:
+    """The results of ``backtest``, in transformed units."""
+
+    scores: pd.DataFrame  # by series
+    by_horizon: pd.DataFrame  # by series and horizon
+    forecasts: pd.DataFrame  # by series and period
+    warnings: list[str]
+
+    def __repr__(self) -> str:
+        scores = self.scores[["n", "first", "last", "rmse", "ordinary_rmse", "coverage_90"]]
+        return "\n".join([scores.to_string(), *(f"Warning: {each}" for each in self.warnings)])
+
+
+def backtest(
+    source: Model | ConfigPath,
+    model: str | None = None,
+    *,
+    first: object = None,
+    last: object = None,
+    days_before: int = 0,
+) -> Backtest:
+    """Replay a history in release order, and score the last forecast before each first release.
+
+    ``source`` is a configuration file, or a ``Model``, whose history is what it was fitted to.
+    ``first`` and ``last`` bound the scored periods. With ``days_before``, the forecast that stood
+    so many days before each release is scored.
+    """
+    days_before = whole_number(days_before, "days_before", most=_MOST_DAYS_BEFORE)
+    if isinstance(source, Model):
+        if model is not None:
+            raise InputError("model= picks from a configuration file; leave it out for a Model")
+        spec, indexings = source._state.spec, list(source._origin.indexings.values())
+        history = [release for update in source._origin.history for release in update.releases]
+    else:
+        configured = configured_model(source, model)
+        spec, history, indexings = configured.scheduled(), configured.history(), []
+    own = [each for each in indexings if each.frequency == spec.frequency]
+    indexing = own[0] if own else Indexing(spec.frequency)
+    bounds = _bound(first, indexing, is_first=True), _bound(last, indexing, is_first=False)
+    with BLAS.limit(limits=1):
+        replayed = replay(spec, history, *bounds, days_before=days_before)
+    scores = score(replayed)
+    undated = "the history has values without dates of release, so this is not a real-time score"
+    return Backtest(
+        scores=pd.DataFrame(map(_score_row, scores)).set_index("series"),
+        by_horizon=_by_horizon(scores),
+        forecasts=_forecasts(replayed),
+        warnings=[undated] * bool(replayed.assumed_order) + replayed.warnings,
+    )
+
+
+def _bound(period: object, indexing: Indexing, *, is_first: bool) -> str | None:
+    if period is None:
+        return None
+    if isinstance(period, str):
+        return indexing.label(period)
+    frequency = indexing.frequency
+    if frequency.name == "quarterly":
+        return indexing.label(period)
+    day = last_day(period.start_time if is_first and isinstance(period, pd.Period) else period)
+    return frequency.label(frequency.containing(day))
+
+
+def _score_row(scored: SeriesScore) -> dict[str, object]:
+    def figure(value: float | None) -> float:
+        return float("nan") if value is None else value
+
+    row: dict[str, object] = {
+        "series": scored.series,
+        "n": scored.n,
+        "first": scored.first,
+        "last": scored.last,
+        "real_time": scored.real_time,
+    }
+    for forecast, rmse in scored.rmse.items():
+        row["rmse" if forecast == "updated" else f"{forecast}_rmse"] = figure(rmse)
+    for rival, found in scored.simple_rivals.items():
+        row[f"{rival}_rmse"] = figure(found.rmse if found else None)
+    for rival, test in scored.diebold_mariano.items():
+        row[f"{rival}_p_value"] = figure(test.p_value if test else None)
+    for level, share in scored.coverage.items():
+        row[f"coverage_{level}"] = figure(share)
+    return row | {"squared_error_over_msfe": figure(scored.squared_error_over_msfe)}
+
+
+def _by_horizon(scores: list[SeriesScore]) -> pd.DataFrame:
+    rows = [
+        (scored.series, horizon, each.n, each.updated, each.ordinary)
+        for scored in scores
+        for horizon, each in scored.by_horizon.items()
+    ]
+    frame = pd.DataFrame(rows, columns=["series", "horizon", "n", "rmse", "ordinary_rmse"])
+    return frame.set_index(["series", "horizon"])
+
+
+def _forecasts(replayed: Replay) -> pd.DataFrame:
+    rows = [
+        {
+            "series": series,
+            "period": replayed.spec.label(column, case.period),
+            "released_at": case.released_at,
+            "actual": case.actual,
+            "updated": case.updated,
+            "ordinary": case.ordinary,
+            "consensus": case.consensus,
+            "msfe": case.msfe,
+            "lower_90": case.band.lower,
+            "upper_90": case.band.upper,
+            "extreme": case.extreme,
+        }
+        for column, series in enumerate(replayed.spec.names)
+        for case in replayed.cases[series]
+    ]
+    frame = pd.DataFrame(rows).set_index(["series", "period"])
+    return frame.assign(released_at=pd.to_datetime(frame["released_at"], utc=True))
