@@ -4,7 +4,7 @@ RUN python -m venv /opt/firstprint
 WORKDIR /src
 COPY requirements/runtime.txt ./
 RUN /opt/firstprint/bin/pip install --no-cache-dir -r runtime.txt
-COPY pyproject.toml README.md LICENSE ./
+COPY pyproject.toml hatch_build.py README.md LICENSE ./
 COPY firstprint ./firstprint
 RUN /opt/firstprint/bin/pip install --no-cache-dir --no-deps .
 

@@ -10,7 +10,8 @@ services:
       # Prometheus asks for "firstprint". Put a proxy's name in ALLOWED_HOSTS.
       FIRSTPRINT_ALLOWED_HOSTS: firstprint ${ALLOWED_HOSTS:-}
     volumes:
-      - ${CONFIG_DIR:-../firstprint/demo}:/etc/firstprint:ro
+      - ${CONFIG_DIR:-./models}:/etc/firstprint:ro
+      - ../firstprint/demo:/firstprint/demo:ro  # the histories that ./models/us.toml names
     ports: ["127.0.0.1:8383:8383"]
     depends_on: [mosquitto, redis]
     read_only: true

@@ -55,9 +55,9 @@ def markets(random):
     """Daily closes, blank on each market's holidays."""
     days = pd.bdate_range("2025-08-01", "2026-07-31", name="period")
     closed = {
-        "NIKKEI": holidays.country_holidays("JP"),
-        "HSI": holidays.country_holidays("HK"),
-        "DAX": holidays.financial_holidays("ECB"),
+        "NIKKEI": holidays.financial_holidays("XJPX"),
+        "HSI": holidays.financial_holidays("XHKG"),
+        "DAX": holidays.financial_holidays("XETR"),
         "FTSE": holidays.country_holidays("GB", subdiv="ENG"),
         "SP500": holidays.financial_holidays("NYSE"),
     }

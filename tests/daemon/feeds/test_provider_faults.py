@@ -1,7 +1,7 @@
 """The poller against the providers' stand-in, on a clock that the test moves."""
 
 import asyncio
-import time
+import threading
 from collections import Counter
 from datetime import UTC, date, datetime, timedelta
 from types import SimpleNamespace
@@ -13,7 +13,7 @@ from firstprint.calendars.periods import Frequency
 from firstprint.daemon.feeds.provider_poller import ProviderPoller
 from firstprint.errors import InputError
 from firstprint.model.spec import SeriesSpec
-from firstprint.sources import fetching, providers, web
+from firstprint.sources import fetching, polling, providers, web
 from firstprint.sources.settings import Feed, Sources
 from tests.providers import KEY, Providers
 
@@ -45,7 +45,7 @@ def server(monkeypatch):
     monkeypatch.delenv("BLS_API_KEY", raising=False)
     monkeypatch.setattr(fetching, "_fetched", {})
     monkeypatch.setattr(providers, "_FRED_SPACING", 0)
-    monkeypatch.setattr(providers, "_BLS_SPACING", 0, raising=False)
+    monkeypatch.setattr(providers, "_BLS_SPACING", 0)
     with Providers() as running:
         running.sources = Sources(SINCE, f"{running.url}/fred", f"{running.url}/bls")
         running.bls = {"A": januaries(), "B": januaries()}
@@ -77,21 +77,6 @@ class Rig:
                 self.now += timedelta(seconds=step)
 
         self._runner.run(rounds())
-
-    def longest_stall_in_a_round(self):
-        """As a share of the round's time."""
-
-        async def watch():
-            task, ticks = asyncio.create_task(self._poller._round()), [time.monotonic()]
-            longest = 0
-            while not task.done():
-                await asyncio.sleep(0.001)
-                ticks.append(time.monotonic())
-                longest = max(longest, ticks[-1] - ticks[-2])
-            await task
-            return longest / (ticks[-1] - ticks[0])
-
-        return self._runner.run(watch())
 
     def values(self, series):
         releases = (release for update in self.updates for release in update.releases)
@@ -163,7 +148,7 @@ def test_a_series_that_stays_locked_leaves_queries_for_the_others(server):
     ],
 )
 def test_commands_ask_again_after_a_reply_that_is_not_whole(server, monkeypatch, reply):
-    monkeypatch.setattr(fetching, "_FIRST_WAIT", 0, raising=False)
+    monkeypatch.setattr(fetching, "_FIRST_WAIT", 0)
     server.faults.append((200, reply))
     assert len(fetching.fetch_history(server.sources, [feed("bls", "A")])) == 52
 
@@ -227,21 +212,25 @@ def test_a_refusal_keeps_the_answers_before_it_and_stops_the_rest(server):
     assert [query["series_id"] for *_, query in server.requests] == ["A", "A", "B"]
 
 
-def test_many_vintages_leave_the_loop_free(server):
-    server._page = 5000
-    server.fred["A"] = [
-        {
-            "realtime_start": str(date(2020, 1, 1) + timedelta(vintage)),
-            "realtime_end": "9999-12-31",
-            "date": f"{SINCE + month // 12}-{month % 12 + 1:02d}-01",
-            "value": str(vintage),
-        }
-        for vintage in range(200)
-        for month in range(200)
-    ]
+def test_vintages_are_read_page_by_page_off_the_event_loop(server, monkeypatch):
+    calls = []
+
+    def watched(work):
+        def call(*arguments):
+            calls.append((work.__name__, threading.current_thread() is threading.main_thread()))
+            return work(*arguments)
+
+        return call
+
+    monkeypatch.setattr(providers, "fred_observations", watched(providers.fred_observations))
+    monkeypatch.setattr(polling, "changes", watched(polling.changes))
+    server._page = 10
+    for day in range(1, 26):
+        server.post("A", f"{SINCE}-01-01", day, f"{YEAR}-01-{day:02d}")
     with Rig(server, feed("fred", "A")) as rig:
-        assert rig.longest_stall_in_a_round() < 0.25
-    assert sum(len(update.releases) for update in rig.updates) == 40_000
+        rig.run_until(-3599)
+    assert calls == [("fred_observations", False)] * 3 + [("changes", False)]
+    assert [len(update.releases) for update in rig.updates] == [25]
 
 
 def test_each_date_counts_for_its_week(server):
