@@ -9,6 +9,7 @@ from firstprint.calendars.periods import FrequencyName, Weekday
 from firstprint.errors import InputError, quoted
 from firstprint.model.events import Release
 from firstprint.model.spec import ModelSpec, SeriesSpec
+from firstprint.sources.files import snapshots
 from firstprint.sources.files.formats import FileInMemory, read_grids
 from firstprint.sources.files.grid import DataFile, Grid
 from firstprint.sources.files.layout import UNNAMED, Layout, find_layout
@@ -18,8 +19,8 @@ from firstprint.sources.files.series import FileSeries
 __all__ = [
     "Alias",
     "DataFile",
-    "Where",
     "FileInMemory",
+    "Where",
     "each_series",
     "first_weekday",
     "read_history",
@@ -32,6 +33,8 @@ def read_history(
     source: Path | DataFile, spec: ModelSpec, aliases: Mapping[str, Sequence[Alias]] | None = None
 ) -> list[Release]:
     """The releases of a model's series. ``aliases`` are their names in the file, best first."""
+    if snapshots.is_folder(source := _data_file(source)):
+        return snapshots.folder_releases(source, lambda each: read_history(each, spec, aliases))
     file, releases = _Opened(source), []
     wanted = {name: (aliases or {}).get(name, [name]) for name in spec.names}
     claimed = {str(alias) for each in wanted.values() for alias in each}
@@ -65,6 +68,8 @@ def each_series(source: Path | DataFile) -> Iterator[tuple[str, FileSeries]]:
 
 def read_releases(source: Path | DataFile, frequency: FrequencyName | None = None) -> list[Release]:
     """All of a file's releases, each series at the frequency that it shows or at ``frequency``."""
+    if snapshots.is_folder(source := _data_file(source)):
+        return snapshots.folder_releases(source, lambda each: read_releases(each, frequency))
     releases = []
     for name, series in each_series(source):
         found = series.frequency(frequency)
@@ -95,7 +100,7 @@ class _Opened:
     """A file's tables. A series that the file does not name has the file's name."""
 
     def __init__(self, source: Path | DataFile) -> None:
-        self._source = source = _data_file(source)
+        self._source = source = snapshots.newest_file(_data_file(source))
         found = [_layout(grid) for grid in read_grids(source) if grid.rows]
         self._layouts = [each for each in found if isinstance(each, Layout)]
         # A sheet of notes has no periods. A fault in a row is one in a table.
@@ -112,7 +117,7 @@ class _Opened:
                 "series a `column` instead"
             )
         self.is_unnamed = own == [UNNAMED] and source.series is None
-        self._renamed = {UNNAMED: Path(source.file).stem}
+        self._renamed = {UNNAMED: snapshots.unnamed_series_name(source)}
         if source.series is not None:
             self._renamed = {own[0]: source.series}
         self.names = [self._renamed.get(name, name) for name in own]
