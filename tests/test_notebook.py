@@ -128,6 +128,11 @@ def test_a_bad_release_is_refused(model, period, value, options):
         model.release("a", period, value, **options)
 
 
+def test_an_odd_frequency_of_estimates_is_refused(model):
+    with pytest.raises(InputError, match="pass frequency="):
+        model.coefficients(pd.NA)
+
+
 def test_text_is_unclear_under_a_fiscal_year():
     fiscal = fit(frame(pd.period_range(end="2026Q3", periods=60, freq="Q-MAR")))
     for attempt in (

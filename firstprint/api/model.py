@@ -280,7 +280,8 @@ class Model:
     def _rank(self, frequency: str | None) -> int:
         """Of the one tier with that frequency. Weeks that end on different days are apart."""
         own = [tier.frequency for tier in self._state.data.tiers]
-        ranks = [rank for rank, each in enumerate(own) if frequency in (None, each.name, str(each))]
+        name = None if frequency is None else str(frequency)
+        ranks = [rank for rank, each in enumerate(own) if name in (None, each.name, str(each))]
         if len(ranks) != 1:
             choices = " or ".join(f'frequency="{each}"' for each in own)
             raise InputError(f"each frequency has its own estimates; pass {choices}")

@@ -47,7 +47,7 @@ def propose(sources: dict[str, DataFile], only: tuple[str, ...]) -> str:
     members = _members(list(sources.values()), only)
     entries = [_history_entry(path, source) for path, source in sources.items()]
     history = entries[0] if len(entries) == 1 else f"[{', '.join(entries)}]"
-    stem = next(iter(sources)).replace("\\", "/").rpartition("/")[2].rpartition(".")[0]
+    stem = next(iter(sources)).replace("\\", "/").rpartition("/")[2].rsplit(".", 1)[0]
     lines = [
         "# Review what is proposed here, then try `firstprint check` and `firstprint forecast`.",
         "",
