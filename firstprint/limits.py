@@ -15,6 +15,7 @@ FILE_BYTES = 256 * 1024 * 1024
 FILE_CELLS = 20_000_000  # in one sheet of a workbook
 PACKED_LAYERS = 3  # of gzip and zip around one file
 CALENDAR_BYTES = 8 * 1024 * 1024
+URL_BYTES = 64 * 1024 * 1024
 
 # One answer from the history of forecasts, and the page's open connections.
 WHAT_IF_RANGES = 24  # each costs two more forecasts

@@ -57,7 +57,7 @@ def _check(config: ModelConfig) -> list[Finding]:
         return [Finding(spec.name, "error", str(error))]
     for message in (missing := config.missing(history)):
         say("error", message)
-    for problem in {config.sources.lacks_key(feed.provider) for feed in config.feeds} - {None}:
+    for problem in {feed.lacks_key(config.sources) for feed in config.feeds} - {None}:
         say("warning", f"{problem} before `run`")
     model, now = Model(spec), datetime.now(UTC)
     load_history(model, in_release_order(history), with_record=spec.intervals != "bootstrap")

@@ -12,7 +12,7 @@ from firstprint.model.events import Release
 from firstprint.model.spec import ModelSpec
 from firstprint.sources import files
 from firstprint.sources.files import Alias, DataFile
-from firstprint.sources.settings import Feed, Sources
+from firstprint.sources.settings import Feed, Sources, UrlFeed
 
 _log = logging.getLogger(__name__)
 
@@ -54,25 +54,27 @@ class ModelConfig:
         if missing := self.missing(history):
             raise InputError(missing[0])
         feeds, filed = list(self.feeds), {release.series for release in history}
-        keyless = [feed for feed in feeds if self.sources.lacks_key(feed.provider)]
+        keyless = [feed for feed in feeds if feed.lacks_key(self.sources)]
         if keyless and all(feed.series.name in filed for feed in keyless):
-            _log.warning("Warning: %s. Using the files alone", self.sources.lacks_key("fred"))
+            for problem in dict.fromkeys(feed.lacks_key(self.sources) for feed in keyless):
+                _log.warning("Warning: %s. Using the files alone", problem)
             feeds = [feed for feed in feeds if feed not in keyless]
         return history + self._fetch(feeds)
 
     def history_if_any(self) -> list[Release]:
         """From the files, and from the providers that have their keys."""
         history = self.file_history()
-        return history + self._fetch(
-            [f for f in self.feeds if not self.sources.lacks_key(f.provider)]
-        )
+        return history + self._fetch([f for f in self.feeds if not f.lacks_key(self.sources)])
 
     def _fetch(self, feeds: list[Feed]) -> list[Release]:
         if not feeds:
             return []
         from firstprint.sources.fetching import fetch_history
+        from firstprint.sources.url_history import url_history
 
-        return fetch_history(self.sources, feeds)
+        by_url = [feed for feed in feeds if isinstance(feed, UrlFeed)]
+        by_id = [feed for feed in feeds if not isinstance(feed, UrlFeed)]
+        return fetch_history(self.sources, by_id) + url_history(self.sources, by_url)
 
     def scheduled(self) -> ModelSpec:
         """The specification, with the calendars that live at URLs fetched."""

@@ -16,6 +16,7 @@ from firstprint.config.calendars import Calendars, SeriesTiming, read_overrides
 from firstprint.config.loaded import ModelConfig, SeriesLabel
 from firstprint.config.mixing import check_frequencies, check_views
 from firstprint.config.tables import read_table
+from firstprint.config.urls import UrlSources
 from firstprint.errors import InputError
 from firstprint.forecasting.transforms import Transform
 from firstprint.messages.topics import check_name
@@ -47,6 +48,7 @@ class _SeriesTable(Struct):
     calendar: str | None = None
     fred: _Identifier | None = None
     bls: _Identifier | None = None
+    url: Any = None  # read apart, since an error here would repeat a key in it
     title: _Text | None = None
     units: _Text | None = None
 
@@ -93,6 +95,7 @@ def read_models(
     drafts = [_draft(name, table, folder) for name, table in tables.items()]
     _share(drafts)
     _check_former_names(drafts)
+    urls = _url_sources(drafts)
     known: dict[str, SeriesTiming] = {}
     frequencies = {draft.name: _frequency(draft) for draft in drafts}
     first_user: dict[str, str] = {}
@@ -111,7 +114,9 @@ def read_models(
                 raise InputError(f"series {name}: {error}") from None
             known[name] = SeriesTiming(frequency, calendar)
     overridden = read_overrides(overrides, known)
-    return {d.name: _model(d, frequencies[d.name], known, overridden, sources) for d in drafts}
+    return {
+        d.name: _model(d, frequencies[d.name], known, overridden, sources, urls) for d in drafts
+    }
 
 
 def _draft(name: str, data: object, folder: Path) -> _Draft:
@@ -169,6 +174,19 @@ def _share(drafts: list[_Draft]) -> None:
                 setattr(table, key, given.get((name, key), _Setting("", None)).value)
             if table.fred and table.bls:
                 raise InputError(f"series {name} names both fred and bls; keep one")
+
+
+def _url_sources(drafts: list[_Draft]) -> UrlSources:
+    urls = UrlSources()
+    for draft in drafts:
+        for name, table in draft.series.items():
+            if table.url is None:
+                continue
+            if table.fred or table.bls:
+                other = "fred" if table.fred else "bls"
+                raise InputError(f"series {name} names both {other} and url; keep one")
+            urls.add(draft.name, name, table.url, _aliases(name, table))
+    return urls
 
 
 def _check_former_names(drafts: list[_Draft]) -> None:
@@ -233,6 +251,7 @@ def _model(
     known: dict[str, SeriesTiming],
     overrides: dict[str, dict[int, Override]],
     sources: Sources,
+    urls: UrlSources,
 ) -> ModelConfig:
     table, series, feeds = draft.table, [], []
     for name, each in draft.series.items():
@@ -261,6 +280,8 @@ def _model(
             if own.name not in ("monthly", "quarterly"):
                 raise InputError(f"series {name} is {own}, and the BLS has no such series")
             feeds.append(Feed("bls", each.bls, series[-1], own))
+        elif feed := urls.feed(series[-1], own):
+            feeds.append(feed)
     spec = ModelSpec(
         name=draft.name,
         frequency=frequency,

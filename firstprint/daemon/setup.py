@@ -35,8 +35,9 @@ class Setup(NamedTuple):
 
 def read_setup(config: Config) -> Setup:
     for feed in config.feeds:
-        logs.keep_secret(config.sources.key(feed.provider))
-        if problem := config.sources.lacks_key(feed.provider):
+        for secret in feed.secrets(config.sources):
+            logs.keep_secret(secret)
+        if problem := feed.lacks_key(config.sources):
             raise InputError(f"series {feed.series.name}: {problem}")
     return Setup(config, read_histories(config))
 

@@ -16,6 +16,7 @@ from firstprint.daemon.connection_state import ConnectionState
 from firstprint.daemon.feeds.calendar_poller import CalendarPoller
 from firstprint.daemon.feeds.due_timers import DueTimers
 from firstprint.daemon.feeds.provider_poller import ProviderPoller
+from firstprint.daemon.feeds.url_poller import UrlPoller
 from firstprint.daemon.metrics import Metrics, SourceHealth
 from firstprint.daemon.mqtt.address import BrokerAddress
 from firstprint.daemon.mqtt.connection import BrokerError
@@ -35,6 +36,7 @@ from firstprint.handlers.validation import Validator
 from firstprint.messages.status import DaemonStatus
 from firstprint.messages.topics import Topics
 from firstprint.sources import web
+from firstprint.sources.settings import UrlFeed
 from firstprint.state import codec
 from firstprint.state.connection import FAILURES
 from firstprint.state.leases import INTAKE, Leases
@@ -282,7 +284,9 @@ class Workers:
         async with web.session(config.sources.contact) as session, asyncio.TaskGroup() as group:
             parts = session, resources.notes, intake.submit, resources.health, resources.clock
             group.create_task(CalendarPoller(config.specs, *parts).run())
-            for name in {feed.provider for feed in config.feeds}:
+            if by_url := [feed for feed in config.feeds if isinstance(feed, UrlFeed)]:
+                group.create_task(UrlPoller(by_url, config.sources, *parts).run())
+            for name in {feed.provider for feed in config.feeds} - {"url"}:
                 feeds = [feed for feed in config.feeds if feed.provider == name]
                 group.create_task(ProviderPoller(feeds, config.sources, *parts).run())
 

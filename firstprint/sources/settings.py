@@ -8,8 +8,10 @@ from msgspec import Meta, Struct
 
 from firstprint.calendars.periods import Frequency
 from firstprint.model.spec import SeriesSpec
+from firstprint.sources.addresses import Address
+from firstprint.sources.files import Alias, DataFile
 
-ProviderName = Literal["fred", "bls"]
+ProviderName = Literal["fred", "bls", "url"]
 _Url = Annotated[str, Meta(pattern=r"\Ahttps?://\S+\Z")]
 
 
@@ -45,3 +47,31 @@ class Feed:
     def key(self) -> str:
         """Its name in the store. A change to any part starts the feed afresh."""
         return f"{self.provider}:{self.id}:{self.series.name}:{self.frequency}"
+
+    def lacks_key(self, sources: Sources) -> str | None:
+        """What to tell the user, if it cannot be fetched."""
+        return sources.lacks_key(self.provider)
+
+    def secrets(self, sources: Sources) -> list[str]:
+        return [key] if (key := sources.key(self.provider)) else []
+
+
+@dataclass(frozen=True)
+class UrlFeed(Feed):
+    """A series in a file on the web. Its ``id`` is the host."""
+
+    address: Address
+    options: DataFile  # of the reader
+    aliases: tuple[Alias, ...]  # its names in the file
+    is_alone: bool  # no other series has this address
+
+    @property
+    def key(self) -> str:
+        """Without the address, so that what differs at a new one is a revision."""
+        return f"url:{self.series.name}:{self.frequency}"
+
+    def lacks_key(self, sources: Sources) -> str | None:
+        return self.address.lacks_key
+
+    def secrets(self, sources: Sources) -> list[str]:
+        return self.address.secrets

@@ -16,6 +16,7 @@ import pytest
 from click.testing import CliRunner
 
 from firstprint.cli import main
+from tests.office import Office, sdmx
 from tests.providers import KEY, Providers
 from tests.servers import free_port, needs, wait_until
 from tests.service import Daemon
@@ -115,7 +116,7 @@ def test_the_python_pages_snippet_runs(checkout):
     assert after.news().sort_index().loc[[cell], "impact"].sum() == pytest.approx(move)
 
 
-@pytest.mark.parametrize("example", [each for each in EXAMPLES if each not in NEED_FRED])
+@pytest.mark.parametrize("example", sorted(set(EXAMPLES) - {*NEED_FRED, "euro.toml"}))
 def test_an_example_runs_on_shipped_data(example, checkout):
     assert "fitted by robust" in invoke(["check", f"examples/{example}"])
     run_in_order(example_commands(example))
@@ -147,6 +148,36 @@ def test_a_fred_example_runs_with_only_a_key(example, checkout, monkeypatch):
         config.write_text(text.replace("[sources]\n", providers.table))
         assert "warning" not in invoke(["check", str(config)])
         run_in_order(example_commands(example))
+
+
+@pytest.mark.slow
+def test_the_euro_example_runs_against_stand_ins(checkout):
+    random, config = np.random.default_rng(0), checkout / "examples/euro.toml"
+    months = pd.period_range("2018-01", "2026-09", freq="M")
+    prices = [
+        (code, str(month), round(value, 2))
+        for code in ("TOTAL", "TOT_X_NRG_FOOD", "NRG")
+        for month, value in zip(months, 80 + random.normal(0.2, 0.2, 105).cumsum(), strict=True)
+    ]
+    days = pd.bdate_range("2018-01-01", "2026-10-15")
+    rates = (
+        "KEY,FREQ,CURRENCY,CURRENCY_DENOM,EXR_TYPE,EXR_SUFFIX,TIME_PERIOD,OBS_VALUE\n"
+        + "".join(
+            f"EXR.D.USD.EUR.SP00.A,D,USD,EUR,SP00,A,{day:%Y-%m-%d},{rate:.4f}\n"
+            for day, rate in zip(
+                days, 1.1 + random.normal(0, 0.003, len(days)).cumsum(), strict=True
+            )
+        )
+    )
+    with Office() as office:
+        text = re.sub(r"https://[^/]+", office.url, config.read_text())
+        config.write_text(text)
+        for url in re.findall(r'^url = "(.*)\?', text, re.MULTILINE):
+            content = rates.encode() if "EXR" in url else sdmx(prices, "coicop18")
+            office.files[url.removeprefix(office.url)] = content
+        assert "warning" not in invoke(["check", str(config)])
+        assert "2026-10" in invoke(["forecast", str(config)])
+        assert len(office.requests) == 2
 
 
 def test_the_us_example_is_checked_before_it_has_any_history(checkout):

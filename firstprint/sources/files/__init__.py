@@ -22,6 +22,7 @@ __all__ = [
     "FileInMemory",
     "Where",
     "each_series",
+    "find_series",
     "first_weekday",
     "read_history",
     "read_releases",
@@ -45,6 +46,15 @@ def read_history(
         if found := file.find(names, claimed):
             releases += found.releases(series, series.frequency or spec.frequency)
     return releases
+
+
+def find_series(
+    source: DataFile, aliases: Sequence[Alias], *, takes_unnamed: bool
+) -> FileSeries | None:
+    """One series. With ``takes_unnamed``, a file's only series will do if it has no name."""
+    file = _Opened(source)
+    is_it = takes_unnamed and file.is_unnamed and not isinstance(aliases[0], Where)
+    return file.find(file.names if is_it else aliases)
 
 
 def series_names(source: Path | DataFile) -> list[str]:

@@ -1,0 +1,98 @@
+"""One conditional request for a data file, bounded in size and time."""
+
+import codecs
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from typing import NamedTuple
+
+import aiohttp
+
+from firstprint import limits
+from firstprint.sources.addresses import Address
+from firstprint.sources.web import ProviderError
+
+# An SDMX service answers in XML unless the URL or this header asks for CSV.
+_ACCEPT = "text/csv, application/vnd.sdmx.data+csv;q=0.9, */*;q=0.5"
+_LONGEST_WAIT, _WAIT_IF_THROTTLED = 86_400.0, 60.0
+
+
+class Download(NamedTuple):
+    content: bytes
+    conditions: dict[str, str]  # the headers that ask for it again only if it has changed
+
+
+async def download(
+    http: aiohttp.ClientSession, address: Address, conditions: Mapping[str, str]
+) -> Download | None:
+    """None if the file has not changed. An error names the host, and nothing else of the URL."""
+    url, headers = address.filled(), {"Accept": _ACCEPT, **conditions}
+    try:
+        # A redirect could carry a key to another host.
+        async with http.get(url, headers=headers, allow_redirects=not address.secrets) as reply:
+            if reply.status == 304 and conditions:
+                return None
+            if reply.status != 200:
+                raise _refusal(address, reply)
+            return Download(await _content(address, reply), _conditions(reply.headers))
+    except TimeoutError:
+        reason = "no answer in time"
+    except aiohttp.ClientPayloadError:
+        reason = "the reply is cut short"
+    except (aiohttp.ClientError, OSError, ValueError) as error:
+        reason = f"cannot reach it ({type(error).__name__})"
+    raise ProviderError(f"{address.host}: {reason}")
+
+
+def stops_within_a_line(content: bytes) -> bool:
+    """Whether it is text whose last number may have lost digits. Other formats show a cut."""
+    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    is_text = is_wide or b"\0" not in content[:1024]
+    return is_text and not content.rstrip(b"\0\x1a").endswith((b"\n", b"\r", b"}", b"]"))
+
+
+async def _content(address: Address, reply: aiohttp.ClientResponse) -> bytes:
+    body = bytearray()
+    async for chunk in reply.content.iter_any():
+        body += chunk
+        if len(body) > limits.URL_BYTES:
+            raise ProviderError(
+                f"{address.host}: the reply is over the limit of {limits.URL_BYTES} bytes; ask "
+                "for fewer series or periods"
+            )
+    content = bytes(body)
+    if not content.strip():
+        raise ProviderError(f"{address.host}: the reply is empty")
+    has_length = "Content-Length" in reply.headers or "Transfer-Encoding" in reply.headers
+    if not has_length and stops_within_a_line(content):
+        raise ProviderError(f"{address.host}: the reply has no length and stops within a line")
+    return content
+
+
+def _conditions(headers: Mapping[str, str]) -> dict[str, str]:
+    if (tag := headers.get("ETag", "")) and tag.isascii():
+        return {"If-None-Match": tag}
+    # A file that changed in this very second may change again under the same time.
+    modified = headers.get("Last-Modified", "")
+    if modified and modified.isascii() and modified != headers.get("Date"):
+        return {"If-Modified-Since": modified}
+    return {}
+
+
+def _refusal(address: Address, reply: aiohttp.ClientResponse) -> ProviderError:
+    message = f"{address.host}: HTTP {reply.status}"
+    if address.secrets and "Location" in reply.headers:
+        message += "; a url with a key is not redirected, so give the final address"
+    wait = _seconds(reply.headers.get("Retry-After", ""))
+    if wait is None:
+        wait = _WAIT_IF_THROTTLED if reply.status == 429 else 0.0
+    return ProviderError(message, status=reply.status, wait=min(max(wait, 0.0), _LONGEST_WAIT))
+
+
+def _seconds(retry_after: str) -> float | None:
+    if retry_after.isascii() and retry_after.isdigit():
+        return float(retry_after)
+    try:
+        return (parsedate_to_datetime(retry_after) - datetime.now(UTC)).total_seconds()
+    except (ValueError, TypeError, OverflowError):
+        return None
