@@ -11,32 +11,20 @@ from firstprint.calendars.periods import Frequency, FrequencyName
 from firstprint.errors import InputError, quoted
 from firstprint.model.events import parse_time
 from firstprint.sources.files.grid import Cell
+from firstprint.sources.files.months import month_number, part_of_year, unaccented
 
 Order = Literal["dmy", "mdy"]
 
-_MONTHS = (
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-)
 _PARTS = {
     "Y": "(?P<year>[12][0-9]{3})",
     "X": "(?P<year>[12][0-9]{3}|[0-9]{2})",
     "M": "(?P<month>[0-9]{2})",
     "N": "(?P<month>[0-9]{1,2})",
-    "W": r"(?P<word>[a-z]{3,9})\.?",
+    "W": r"(?P<word>[a-z]{3,11})\.?",
     "E": "(?P<day>[0-9]{2})",
     "D": "(?P<day>[0-9]{1,2})(?:st|nd|rd|th)?",
     "Q": "(?P<quarter>0?[1-4])",
+    "V": "(?P<week>[0-9]{2})",
     "A": "(?P<a>[0-9]{1,2})",
     "B": "(?P<b>[0-9]{1,2})",
 }
@@ -54,13 +42,24 @@ _SHAPES = [
         r"qQ[-/: ]? ?'?X",
         r"Qq ?X",
         r"W[-/, ]? ?'?X",
-        r"Y[-/ ]W",
+        r"Y[-/ ]?W",
+        r"W de Y",
+        r"Y ?mmM",
+        r"Y ?k[vw]?Q",
+        r"Y-?wV",
         r"D[-/. ] ?W[-/, ] ?X",
         r"W D,? Y",
         r"Y[-/ ]W[-/ ]D",
         r"A[-/.] ?B[-/.] ?X",
     )
 ]
+_YEAR = re.compile(
+    r"(?:fy ?|yr)?((?:1[6-9]|2[01])[0-9]{2})(?: ?\[yr[0-9]{4}\]|[-/ ]?a1?|-?m13| ?jj00)?"
+)
+_HALF_YEAR = re.compile(r"[12][0-9]{3}[-/ ]?[sh]0?[12]|[sh][12][-/ ][12][0-9]{3}")
+_YEAR_AND_PART = re.compile(r"([12][0-9]{3})[-/, ]*(.+)|(.+?)[-/, ]+([12][0-9]{3})")
+# A mark that the period's figures are provisional or revised, or a footnote's number.
+_MARK = re.compile(r" ?(\*+|\((?:[per]|[0-9])\)|\[[per]\])\Z|(?<=[0-9]) [pr]\Z")
 _CLOCK = re.compile(
     r"(?:t|,? +)([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}(?:\.[0-9]+)?))? ?([ap]m)? ?"
     r"(z|utc|gmt|[-+][0-9]{2}(?::?[0-9]{2})?)?\Z"
@@ -93,12 +92,46 @@ def stamp(cell: Cell, order: Order = "dmy") -> Stamp | None:
             try:
                 return _stamp(match.groupdict(), order)
             except ValueError:
-                return None
+                break
+    if (match := _YEAR_AND_PART.fullmatch(text)) and (part := part_of_year(match[2] or match[3])):
+        number = int(part[1:])
+        first = date(int(match[1] or match[4]), number * 3 - 2 if "Q" in part else number, 1)
+        return Stamp(first, "quarter" if "Q" in part else "month")
     return None
 
 
 def is_date(cell: Cell) -> bool:
     return bool(stamp(cell) or stamp(cell, "mdy"))
+
+
+def is_spelt_date(cell: Cell) -> bool:
+    """Whether it is a date that cannot be a figure, as 45474 and 2024.06 can."""
+    return is_date(cell) and not re.fullmatch(r"[0-9]+(\.[0-9]+)?", _text(cell))
+
+
+@lru_cache(maxsize=1 << 12)
+def year(cell: Cell) -> int | None:
+    """If the cell names a whole year."""
+    match = _YEAR.fullmatch(_text(cell))
+    return int(match[1]) if match else None
+
+
+def long_period(cell: Cell) -> str | None:
+    """The frequency of a period that is longer than any model's."""
+    return "annual" if year(cell) else "half-yearly" if _HALF_YEAR.fullmatch(_text(cell)) else None
+
+
+def is_period(cell: Cell) -> bool:
+    return is_date(cell) or bool(long_period(cell))
+
+
+def long_spacing(stamps: Iterable[Stamp]) -> str | None:
+    """The frequency of dates that are a year or half a year apart."""
+    days = sorted({each.day for each in stamps})
+    gaps = sorted((later - earlier).days for earlier, later in pairwise(days))
+    if len(gaps) < 2:
+        return None
+    return "annual" if 358 <= gaps[0] <= 372 else "half-yearly" if 178 <= gaps[0] <= 189 else None
 
 
 def moment(cell: Cell, order: Order) -> datetime:
@@ -167,7 +200,8 @@ def spacing(stamps: Iterable[Stamp]) -> FrequencyName | None:
 def _text(cell: Cell) -> str:
     if isinstance(cell, float):
         return f"{cell:.15g}"
-    return " ".join(str(cell).lower().removeprefix("'").replace("–", "-").split())
+    text = unaccented(str(cell).lower()).removeprefix("'").replace("–", "-")
+    return _MARK.sub("", " ".join(text.split()))
 
 
 def _stamp(parts: dict[str, str], order: Order) -> Stamp:
@@ -177,10 +211,12 @@ def _stamp(parts: dict[str, str], order: Order) -> Stamp:
         year = latest - (latest - year) % 100
     if "quarter" in parts:
         return Stamp(date(year, int(parts["quarter"]) * 3 - 2, 1), "quarter")
+    if "week" in parts:  # an ISO week ends on Sunday
+        return Stamp(date.fromisocalendar(year, int(parts["week"]), 7))
     if "a" in parts:
         day, month = (parts["a"], parts["b"])[:: 1 if order == "dmy" else -1]
         return Stamp(date(year, int(month), int(day)))
     number = int(parts.get("month", 0))
     if "word" in parts:
-        number = [name.startswith(parts["word"]) for name in _MONTHS].index(True) + 1
+        number = month_number(parts["word"]) or 0
     return Stamp(date(year, number, int(parts.get("day", 1))), "day" if "day" in parts else "month")

@@ -1,6 +1,8 @@
 """JSON files as grids: saved FRED and BLS replies, and releases as an array or one to a line."""
 
 import json
+import math
+import re
 from typing import Any
 
 from firstprint.errors import InputError
@@ -8,6 +10,7 @@ from firstprint.sources.files.grid import Cell, Grid, Row, clean
 from firstprint.sources.replies import Observation, bls_observations, fred_observations
 
 _MOST_FIELDS = 1000
+_COMMENT = re.compile(r"^[ \t]*(//|#).*", re.MULTILINE)  # no JSON string spans lines
 
 
 def json_grid(name: str, text: str) -> Grid:
@@ -18,6 +21,7 @@ def json_grid(name: str, text: str) -> Grid:
 
 
 def _documents(text: str) -> list[Any]:
+    text = _COMMENT.sub("", text)
     decoder = json.JSONDecoder(parse_int=float, object_pairs_hook=_object)
     documents, at = [], 0
     try:
@@ -75,6 +79,6 @@ def _observed(found: list[Observation], extra: str) -> list[Row]:
 
 
 def _cell(value: object) -> Cell:
-    if value is None:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     return value if isinstance(value, float) else clean(str(value))

@@ -99,7 +99,7 @@ def _unpacked_grids(source: DataFile, raw: bytes) -> list[Grid]:
 
 
 def _text_grids(source: DataFile, text: str) -> list[Grid]:
-    if re.match(r'\s*(\{\s*["}]|\[\s*[\[{\]])', text):
+    if re.match(r'\s*((//|#).*\n\s*)*(\{\s*["}]|\[\s*[\[{\]])', text):
         return [json_grid(source.file, text)]
     if re.match(r"\s*(<[!?a-zA-Z]|BEGIN:VCALENDAR)", text):
         raise InputError(f"{source.file} is a web page or a calendar, not a table of data")

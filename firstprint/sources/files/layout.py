@@ -1,8 +1,8 @@
-"""Where a grid's header is, what its columns are for, and which cells belong to which series."""
+"""A table, and which of its cells belong to which series."""
 
 import re
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import NamedTuple
@@ -10,43 +10,12 @@ from typing import NamedTuple
 from firstprint.errors import InputError, quoted
 from firstprint.sources.files import dates, numbers
 from firstprint.sources.files.grid import Cell, Grid, Row
+from firstprint.sources.files.headers import cell_at, heading
 
-# Each role's headings, best first, without case, spaces or punctuation.
-_ROLES = {
-    "period": (
-        "period",
-        "observationdate",
-        "timeperiod",
-        "periodstartdate",
-        "sasdate",
-        "date",
-        "month",
-        "quarter",
-        "week",
-        "day",
-    ),
-    "series": ("series", "seriesid", "ticker", "symbol", "variable", "indicator"),
-    "value": ("value", "obsvalue", "actual"),
-    "released_at": (
-        "releasedat",
-        "releasedate",
-        "realtimestart",
-        "realtimestartdate",
-        "vintage",
-        "vintagedate",
-    ),
-    "consensus": ("consensus",),
-    "kind": ("kind",),
-    "year": ("year",),
-    "until": ("realtimeend", "realtimeenddate"),
-}
-_HEADER_ROWS = 100
 # ALFRED's PAYEMS_20260330, and the Philadelphia Fed's EMPLOY64M12 and ROUTPUT65Q4.
 _DAY_VINTAGE = re.compile(r"(.+)_((?:19|20)[0-9]{6})")
 _MONTH_VINTAGE = re.compile(r"(.+?)([0-9]{2})(?:m(1[0-2]|0?[1-9])|q([1-4]))", re.IGNORECASE)
-_NOT_DATA = re.compile(r"(#.*|transform:?|totals?:?|sum|average|mean)", re.IGNORECASE | re.DOTALL)
-_SPLIT = re.compile(r"[0-9][;\t|,]-?[0-9]")  # cells run together
-_QUARTERS = ("1", "2", "3", "4", 1.0, 2.0, 3.0, 4.0)
+_BRACKETED_ID = re.compile(r"(.+?) *[(\[]([A-Z0-9_.]{4,})[)\]]")
 UNNAMED = ""
 
 
@@ -61,21 +30,15 @@ class Entry(NamedTuple):
     kind: str
 
 
-def _key(cell: Cell) -> str:
-    return re.sub(r"[\W_]", "", str(cell).lower())
-
-
-def _heading(cell: Cell) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
-
-
 @dataclass(eq=False)
 class Layout:
     grid: Grid
     header: list[str]
     roles: dict[str, int]
     rows: list[Row]
-    codes: dict[str, Cell]  # FRED-MD's transform codes, by heading
+    codes: dict[str, Cell] = field(default_factory=dict)  # FRED-MD's transforms, by heading
+    titles: list[list[Cell]] = field(default_factory=list)  # rows that also name the columns
+    is_unpivoted: bool = False  # whether the file has its periods across the columns
 
     @property
     def is_long(self) -> bool:
@@ -85,7 +48,7 @@ class Layout:
     def names(self) -> list[str]:
         """The series that it has. A lone column headed "value" is ``UNNAMED``."""
         if self.is_long:
-            return list(self._rows_by_series)
+            return list(self.rows_by_series)
         columns = self._columns
         numeric = (
             name
@@ -102,11 +65,20 @@ class Layout:
     def role_name(self, role: str) -> str:
         return self.header[self.roles[role]] or f"number {self.roles[role] + 1}"
 
-    def entries(self, names: Collection[str]) -> Iterator[Entry]:
-        """The figures under some spellings of one series' name, in the file's order."""
-        if self.is_long:
-            rows = [row for name in names for row in self._rows_by_series[name]]
-            rows.sort(key=lambda row: row[0])
+    def heading(self, index: int) -> str:
+        return self.header[index] or f"column {index + 1}"
+
+    def other_names(self, name: str) -> list[str]:
+        """A column's ids and titles: above or under its heading, or in brackets within it."""
+        if self.is_long or len(indexes := self._columns.get(name, [])) != 1:
+            return []
+        titles = [heading(cell_at(cells, indexes[0])) for cells in self.titles]
+        match = _BRACKETED_ID.fullmatch(name)
+        return [*filter(None, titles), *(match.groups() if match else ())]
+
+    def entries(self, names: Collection[str], rows: list[Row]) -> Iterator[Entry]:
+        """The figures in some rows, under some spellings of one series' name."""
+        if self.is_long or self.is_unpivoted:
             return self._plain(rows, self.roles["value"])
         indexes = [
             index
@@ -114,22 +86,23 @@ class Layout:
             for index in self._columns.get(name) or [self.header.index(name)]
         ]
         if len(indexes) == 1:
-            return self._plain(self.rows, indexes[0])
+            return self._plain(rows, indexes[0])
         headings = [self.header[index] for index in indexes]
         if len(set(headings)) < len(headings) or not all(map(_is_vintage, headings)):
             raise InputError(
                 f"{self.grid.name}: columns {indexes[0] + 1} and {indexes[1] + 1} are both "
                 f"{quoted(headings[0])}; rename one"
             )
-        return self._vintages(indexes)
+        return self._vintages(rows, indexes)
 
     @cached_property
-    def _rows_by_series(self) -> dict[str, list[Row]]:
+    def rows_by_series(self) -> dict[str, list[Row]]:
         found: dict[str, list[Row]] = {}
         column = self.roles["series"]
-        for number, cells in self.rows:
-            if name := _heading(cells[column]):
-                found.setdefault(name, []).append(Row(number, cells))
+        for row in self.rows:
+            number, cells = row
+            if name := heading(cells[column]):
+                found.setdefault(name, []).append(row)
             elif numbers.figure(cells[self.roles["value"]]):
                 raise self.grid.error(number, self.header[column], "the series is blank")
         return found
@@ -162,6 +135,7 @@ class Layout:
                 f"{self.grid.name} has one consensus column and several series; write it long, "
                 "with the columns series, period, value and consensus"
             )
+        dash_is_zero = numbers.dash_is_zero([cells[index] for _, cells in rows])
         for number, cells in rows:
             period, when = cells[self.roles["period"]], self._cell(cells, "released_at")
             when = "" if numbers.is_missing(when) else when
@@ -175,20 +149,21 @@ class Layout:
                     kind="consensus",
                 )
             kind = str(self._cell(cells, "kind")).lower() or "actual"
-            if not numbers.is_missing(cells[index]) or kind not in ("actual", "consensus"):
+            value = "0" if dash_is_zero and cells[index] == "-" else cells[index]
+            if not numbers.is_missing(value) or kind not in ("actual", "consensus"):
                 yield Entry(
                     row=number,
                     column=self.header[index],
                     period=period,
-                    value=cells[index],
+                    value=value,
                     released_at=when,
                     kind=kind,
                 )
 
-    def _vintages(self, indexes: list[int]) -> Iterator[Entry]:
+    def _vintages(self, rows: list[Row], indexes: list[int]) -> Iterator[Entry]:
         """Only what differs from the vintage before is a release."""
         dated = sorted((self._vintage(index), index) for index in indexes)
-        for number, cells in self.rows:
+        for number, cells in rows:
             known: Cell = ""
             for when, index in dated:
                 if (cell := cells[index]) != known and not numbers.is_missing(cell):
@@ -219,103 +194,9 @@ class Layout:
         return datetime(year, int(match[3] or int(match[4]) * 3 - 1), 15, tzinfo=UTC)
 
 
-def _is_dated(heading: str) -> bool:
-    return bool(re.match(r"(19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}", heading))
+def _is_dated(name: str) -> bool:
+    return bool(re.match(r"(19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}", name))
 
 
-def _is_vintage(heading: str) -> bool:
-    return bool(_DAY_VINTAGE.fullmatch(heading) or _MONTH_VINTAGE.fullmatch(heading)) or _is_dated(
-        heading
-    )
-
-
-def find_layout(grid: Grid) -> Layout:
-    position, roles = _named_header(grid) or _header_above_dates(grid)
-    header = [_heading(cell) for cell in grid.rows[position][1]]
-    while header and not header[-1] and len(header) > roles["period"] + 1:
-        header.pop()
-    width, rows, codes = len(header), [], {}
-    for number, cells in grid.rows[position + 1 :]:
-        cells = cells + [""] * (width - len(cells))
-        period = cells[roles["period"]]
-        if "year" in roles and not dates.is_date(period):
-            if period in ("M13", "Q05"):  # the BLS's annual averages
-                continue
-            prefix = "Q" * (header[roles["period"]].lower() == "quarter" and period in _QUARTERS)
-            joined = f"{_heading(cells[roles['year']])}-{prefix}{_heading(period)}"
-            period = cells[roles["period"]] = joined if dates.is_date(joined) else period
-        if not dates.is_date(period) and _is_remark(cells, header, roles):
-            if _key(period) == "transform":
-                codes = dict(zip(header, cells, strict=False))
-            continue
-        if any(cell != "" for cell in cells[width:]):
-            remedy = f"quote what holds {grid.delimiter!r}, or " * bool(grid.delimiter)
-            problem = f"it has more cells than the header's {width}; {remedy}add a heading"
-            raise grid.error(number, None, problem)
-        if not dates.is_date(period) and not any(cells[1:]) and _SPLIT.search(str(cells[0])):
-            raise grid.error(number, None, "its separator is not that of the other rows")
-        rows.append(Row(number, cells))
-    return Layout(grid=grid, header=header, roles=roles, rows=rows, codes=codes)
-
-
-def _is_remark(cells: list[Cell], header: list[str], roles: dict[str, int]) -> bool:
-    """Whether a row without a period is units, a note, a total or the header again."""
-    first = next((str(cell) for cell in cells if cell != ""), "")
-    if _NOT_DATA.fullmatch(first) or [_heading(cell) for cell in cells[: len(header)]] == header:
-        return True
-    if _SPLIT.search(first) or str(cells[roles["period"]])[:1].isdigit():
-        return False
-    values = [cells[roles["value"]]] if "series" in roles else cells
-    return not any(numbers.figure(cell) for cell in values)
-
-
-class _Header(NamedTuple):
-    position: int  # among the grid's rows
-    roles: dict[str, int]  # the column of each
-
-
-def _named_header(grid: Grid) -> _Header | None:
-    """The last row before the data that calls a column the period."""
-    found = None
-    for position, (number, cells) in enumerate(grid.rows[:_HEADER_ROWS]):
-        keys = [_key(cell) for cell in cells]
-        roles = {
-            role: keys.index(key)
-            for role, headings in _ROLES.items()
-            if (key := next((each for each in headings if each in keys), None))
-        }
-        if "period" in roles and sum(map(bool, keys)) > 1:
-            if "series" in roles and "value" not in roles:
-                raise grid.error(number, None, "there is a series column but no value column")
-            for role, index in roles.items():
-                if keys.count(keys[index]) > 1:
-                    raise grid.error(number, str(cells[index]), f"two columns are the {role}")
-            found = _Header(position, roles)
-        elif found and any(map(dates.is_date, cells[found.roles["period"] :][:1])):
-            break
-    return found
-
-
-def _header_above_dates(grid: Grid) -> _Header:
-    rows = [cells for _, cells in grid.rows[:_HEADER_ROWS]]
-    for position, cells in enumerate(rows):
-        following = rows[min(position + 1, len(rows) - 1)]
-        pairs = enumerate(zip(cells[:3], following, strict=False))
-        column = next((i for i, pair in pairs if all(map(dates.is_date, pair))), None)
-        if column is None or len(cells) < 2:
-            continue
-
-        def words(above: int, after: int = column) -> tuple[int, bool, int]:
-            texts = (c for c in rows[above][after + 1 :] if c != "" and not numbers.figure(c))
-            return len(set(texts)), any(rows[above][after : after + 1]), above
-
-        best = max(range(position), key=words, default=None)
-        if best is None or not words(best)[0]:
-            raise grid.error(
-                grid.rows[position].number, None, "no header names the series above it"
-            )
-        return _Header(best, {"period": column})
-    raise InputError(
-        f"{grid.name} has no column of periods. Give it a header and a row for each period, "
-        "written like 2026-11-20, 2026-11 or 2026Q4"
-    )
+def _is_vintage(name: str) -> bool:
+    return bool(_DAY_VINTAGE.fullmatch(name) or _MONTH_VINTAGE.fullmatch(name)) or _is_dated(name)

@@ -33,7 +33,16 @@ _MISSING = {
     "null",
     "none",
     "\\n",
+    "n.d.",
+    "/",
 }
+# Eurostat's ": c", and the marks of figures that are withheld or do not apply.
+_FLAGGED_MISSING = re.compile(r": ?@?[a-z]{1,3}|\[[cuwxz]\]|\([dsx]\)|x")
+# Provisional, estimated, revised, a break and so on. A lone " b" may also be billions.
+_FLAG = re.compile(
+    r"(?<=[0-9%]) ?(\*{1,3}|†|\([a-zA-Z]{1,3}\)|\[[a-z]{1,3}\]|[prPRE])\Z"
+    r"|(?<=[0-9]) (?!b\Z|bn\Z|bps?\Z)[bcdefnprsuz]{1,3}\Z"
+)
 _PLAIN = re.compile(r"-?[0-9]+(\.([0-9]{1,2}|[0-9]{4,}))?")
 _NUMBER = re.compile(
     r"""(?P<open>\()? (?P<sign>[-+])? \s* [$€£¥]? \s* (?P<inner>-)?
@@ -60,7 +69,25 @@ class Figure(NamedTuple):
 
 
 def is_missing(cell: Cell) -> bool:
-    return isinstance(cell, str) and (cell in _MISSING or cell.lower() in _MISSING)
+    if not isinstance(cell, str) or cell[-1:].isdigit():
+        return False
+    return cell.lower() in _MISSING or bool(_FLAGGED_MISSING.fullmatch(cell.lower()))
+
+
+def dash_is_zero(cells: list[Cell]) -> bool:
+    """Among changes that all have a sign, where dots mark the missing, a dash is no change."""
+    if "-" not in cells or not any(dots in cells for dots in (".", "...")):
+        return False
+    signs = {str(cell)[0] for cell in cells if figure(cell)}
+    return "+" in signs and signs <= set("+-−")
+
+
+def without_break_flags(cells: list[Cell]) -> list[Cell]:
+    """``1.2 b`` is a break among plain figures, and billions among scaled ones."""
+    marked = {cell for cell in cells if isinstance(cell, str) and cell.endswith(" b")}
+    if not marked or any((found := figure(c)) and found.unit for c in cells if c not in marked):
+        return cells
+    return [str(cell)[:-2] if cell in marked else cell for cell in cells]
 
 
 def figure(cell: Cell) -> Figure | None:
@@ -69,7 +96,7 @@ def figure(cell: Cell) -> Figure | None:
         return Figure(cell, cell) if isinstance(cell, float) else None
     if match := _PLAIN.fullmatch(cell):
         return Figure(float(cell), None if match[1] else float(cell))
-    text = cell.lower().translate(_SPELLINGS).removeprefix("'")
+    text = _FLAG.sub("", cell).lower().translate(_SPELLINGS).removeprefix("'")
     if text.startswith('="') and text.endswith('"'):
         text = text[2:-1]
     match = _NUMBER.fullmatch(text) if len(text) < 80 else None

@@ -10,32 +10,52 @@ from firstprint.errors import InputError, quoted
 from firstprint.handlers.validation import check_value
 from firstprint.model.events import Kind, Release
 from firstprint.model.spec import SeriesSpec
-from firstprint.sources.files import dates, numbers
+from firstprint.sources.files import clocks, dates, numbers
 from firstprint.sources.files.dates import Order, Stamp
-from firstprint.sources.files.grid import Cell, DataFile
+from firstprint.sources.files.grid import Cell, DataFile, Row
 from firstprint.sources.files.layout import Entry, Layout
 
 _KINDS = ("actual", "consensus", "cancel", "retract")
 
 
 class FileSeries:
-    def __init__(self, source: DataFile, layout: Layout, names: Collection[str]) -> None:
+    def __init__(
+        self, source: DataFile, layout: Layout, names: Collection[str], rows: list[Row]
+    ) -> None:
         self._source, self._layout, self._grid = source, layout, layout.grid
-        self._entries = list(layout.entries(names))
+        self._stacked = self._entries = list(layout.entries(names, rows))
         self.code = layout.codes.get(next(iter(names)))
 
     @property
     def is_empty(self) -> bool:
-        return not self._entries
+        return not self._stacked
+
+    @property
+    def long_frequency(self) -> str | None:
+        """Says "annual" or "half-yearly", if it has no shorter periods."""
+        self._unstack(None)
+        if self._entries:
+            return dates.long_spacing(self._stamps(self._order(None)).values())
+        return dates.long_period(self._stacked[0].period) if self._stacked else None
+
+    def has_frequency(self, name: FrequencyName) -> bool:
+        self._unstack(name)
+        cells = {entry.period for entry in self._entries}
+        return any(
+            dates.spacing(filter(None, (dates.stamp(cell, order) for cell in cells))) == name
+            for order in ("dmy", "mdy")
+        )
 
     @property
     def is_one_day(self) -> bool:
         """Whether its only period is a date that no month starts or ends on."""
+        self._unstack(None)
         days = {each.day for each in self._stamps(self._order(None)).values()}
         return len(days) == 1 and all(1 not in (d.day, (d + timedelta(1)).day) for d in days)
 
     def frequency(self, name: FrequencyName | None = None) -> Frequency | None:
         """As its periods show it. With a ``name``, they only say which day ends a week."""
+        self._unstack(name)
         stamps = list(self._stamps(self._order(name)).values())
         name = name or dates.spacing(stamps)
         if name == "weekly":
@@ -43,8 +63,13 @@ class FileSeries:
         return name and Frequency(name)
 
     def releases(self, spec: SeriesSpec, frequency: Frequency) -> list[Release]:
+        self._unstack(frequency.name)
         order = self._order(frequency.name)
         stamps = self._stamps(order)
+        if self._stacked and not stamps:
+            raise self.too_slow(spec.name, dates.long_period(self._stacked[0].period))
+        if len(stamps) > 7 and (slow := dates.long_spacing(stamps.values())):
+            raise self.too_slow(spec.name, slow)
         try:
             labels = self._labels(stamps, frequency)
         except InputError as error:
@@ -70,6 +95,28 @@ class FileSeries:
             )
         self._refuse_disagreement(releases)
         return releases
+
+    def too_slow(self, name: str, frequency: str | None) -> InputError:
+        return InputError(
+            f"{self._grid.name}: {quoted(name)} is {frequency}, and a series must be daily, "
+            "weekly, monthly or quarterly; download it at one of those frequencies"
+        )
+
+    def _unstack(self, wanted: FrequencyName | None) -> None:
+        """Of years, quarters and months in one column, keeps those wanted, or the shortest."""
+        periods = dict.fromkeys(entry.period for entry in self._stacked)
+        dropped = {cell for cell in periods if dates.long_period(cell)}
+        stamps = {cell: found for cell in periods if (found := dates.stamp(cell))}
+        quarters = {cell for cell, found in stamps.items() if found.unit == "quarter"}
+        months = {cell: found for cell, found in stamps.items() if cell not in quarters}
+        if quarters and dates.spacing(months.values()) == "monthly" and len(months) > 1:
+            covered = {(each.day.year, (each.day.month - 1) // 3) for each in months.values()}
+            starts = (stamps[cell].day for cell in quarters)
+            if any((day.year, (day.month - 1) // 3) in covered for day in starts):
+                dropped |= set(months) if wanted == "quarterly" else quarters
+        self._entries = self._stacked
+        if dropped:
+            self._entries = [entry for entry in self._stacked if entry.period not in dropped]
 
     def _error(self, role: str, cell: Cell, problem: object) -> InputError:
         row = next(entry.row for entry in self._entries if getattr(entry, role) == cell)
@@ -107,7 +154,7 @@ class FileSeries:
                     problem = "has its day and month in another order than the other dates"
                 raise self._error("period", cell, f"{quoted(cell)} {problem}")
             stamps[cell] = found
-        return stamps
+        return clocks.as_meant(stamps, order)
 
     def _labels(self, stamps: dict[Cell, Stamp], frequency: Frequency) -> dict[Cell, str]:
         labels, first = {}, dict[str, Cell]()
@@ -145,7 +192,8 @@ class FileSeries:
         return times
 
     def _values(self) -> list[float | None]:
-        figures = [self._figure(entry) for entry in self._entries]
+        cells = numbers.without_break_flags([entry.value for entry in self._entries])
+        figures = list(map(self._figure, self._entries, cells))
         present = [each for each in figures if each is not None]
         mark, unit = self._decimal_mark(present), numbers.smallest_unit(present)
         values: list[float | None] = []
@@ -165,14 +213,14 @@ class FileSeries:
                 raise self._grid.error(entry.row, entry.column, error) from None
         return values
 
-    def _figure(self, entry: Entry) -> numbers.Figure | None:
+    def _figure(self, entry: Entry, cell: Cell) -> numbers.Figure | None:
         if entry.kind not in _KINDS:
             problem = f"the kind {quoted(entry.kind)} is not one of {', '.join(_KINDS)}"
         elif entry.kind in _KINDS[2:]:
             if numbers.is_missing(entry.value):
                 return None
             problem = f"a release of kind {entry.kind} carries no value"
-        elif found := numbers.figure(entry.value):
+        elif found := numbers.figure(cell):
             return found
         else:
             problem = f"{quoted(entry.value)} is not a number"

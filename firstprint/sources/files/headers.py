@@ -1,0 +1,192 @@
+"""Where a table's header is, and what its columns are for."""
+
+import re
+from itertools import pairwise
+from typing import NamedTuple
+
+from firstprint.errors import InputError
+from firstprint.sources.files import dates, numbers
+from firstprint.sources.files.grid import Cell, Grid
+from firstprint.sources.files.months import part_of_year, unaccented
+
+# Headings that mean the period only if periods stand under them.
+_LOOSE_PERIODS = ("refdate", "time", "timeperiods", "periode", "periodo", "datum", "fecha")
+_LOOSE_MONTHS = ("monat", "mois", "mes", "mese", "maand", "quartal", "trimestre")
+# Each role's headings, best first, without case, spaces or punctuation.
+ROLES = {
+    "period": (
+        *("period", "observationdate", "timeperiod", "periodstartdate", "sasdate", "date"),
+        *("month", "quarter", "week", "day", *_LOOSE_PERIODS, *_LOOSE_MONTHS),
+    ),
+    "series": ("series", "seriesid", "ticker", "symbol", "variable", "indicator"),
+    "value": ("value", "obsvalue", "actual", "observationvalue", "datavalue"),
+    "released_at": (
+        *("releasedat", "releasedate", "realtimestart", "realtimestartdate"),
+        *("vintage", "vintagedate"),
+    ),
+    "consensus": ("consensus",),
+    "kind": ("kind",),
+    "year": ("year", "jahr", "annee", "ano", "anno", "jaar"),
+    "until": ("realtimeend", "realtimeenddate"),
+}
+HEADER_ROWS = 100
+_SCANNED_ROWS = 400  # a century of years may stand above the first month
+ID_HEADING = re.compile(r"(series|source)?(id|key|code)|cdid|vector|mnemonic|ticker|identifier")
+_NAME_HEADING = re.compile(r"(series)?(title|name|description|label)?")
+_ABOUT_HEADING = re.compile(r".*(unit|release|note|comment|update|collection|decimal).*")
+_CODE = re.compile(r"[A-Z0-9_]+(\.[A-Z0-9_]+){2,}")
+
+
+class NoTableError(InputError):
+    """The grid is not a table of periods at all, as a sheet of notes is not."""
+
+
+class Header(NamedTuple):
+    position: int  # among the grid's rows
+    roles: dict[str, int]  # the column of each
+
+
+def key(cell: Cell) -> str:
+    return re.sub(r"[\W_]", "", unaccented(str(cell).lower()))
+
+
+def heading(cell: Cell) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+
+
+def cell_at(cells: list[Cell], index: int) -> Cell:
+    return cells[index] if index < len(cells) else ""
+
+
+def find_header(grid: Grid) -> Header:
+    named = _named_header(grid)
+    if named and _has_periods(grid, named.position, named.roles):
+        return named
+    try:
+        return _header_above_dates(grid)
+    except NoTableError:
+        if named is None:
+            raise
+        return named  # its cells will be refused one by one
+
+
+def names_series(cells: list[Cell]) -> bool:
+    """Whether a row above the data gives the columns' ids or titles."""
+    return bool(ID_HEADING.fullmatch(key(cells[0])) or _NAME_HEADING.fullmatch(key(cells[0])))
+
+
+def _has_periods(grid: Grid, position: int, roles: dict[str, int]) -> bool:
+    below = [cells for _, cells in grid.rows[position + 1 : position + HEADER_ROWS]]
+    if "year" in roles and any(dates.year(cell_at(cells, roles["year"])) for cells in below):
+        return True
+    return any(dates.is_period(cell_at(cells, roles["period"])) for cells in below)
+
+
+def _named_header(grid: Grid) -> Header | None:
+    """The last row before the data that calls a column the period."""
+    found = None
+    for position, (number, cells) in enumerate(grid.rows[:HEADER_ROWS]):
+        keys = [key(cell) for cell in cells]
+        roles = _roles(grid, position, keys)
+        says_frequency = keys[0] == "frequency" and len(set(keys) - {""}) == 2
+        if "period" in roles and sum(map(bool, keys)) > 1 and not says_frequency:
+            if "series" in roles and "value" not in roles:
+                del roles["series"]  # a key like any other, beside a column for each measure
+            for role, index in roles.items():
+                # A code and its label, as in TIME and Time, are not two columns of one role.
+                are_alike = cells.count(cells[index]) > 1 or role not in ("period", "series")
+                if keys.count(keys[index]) > 1 and (are_alike or "value" not in roles):
+                    raise grid.error(number, str(cells[index]), f"two columns are the {role}")
+            found = Header(position, roles)
+        elif found and dates.is_period(cell_at(cells, found.roles["period"])):
+            break
+    return found
+
+
+def _roles(grid: Grid, position: int, keys: list[str]) -> dict[str, int]:
+    found = {
+        role: [keys.index(each) for each in headings if each in keys]
+        for role, headings in ROLES.items()
+    }
+    roles = {role: columns[0] for role, columns in found.items() if columns}
+    if "period" not in roles:
+        return roles
+    filled = [i for i in found["period"] if _has_periods(grid, position, roles | {"period": i})]
+    if filled:
+        roles["period"] = filled[0]
+    elif keys[roles["period"]] in (*_LOOSE_PERIODS, *_LOOSE_MONTHS):
+        del roles["period"]
+    if "series" in roles and keys[roles["series"]] == "symbol":  # a ticker, or else a flag
+        below = grid.rows[position + 1 : position + HEADER_ROWS]
+        symbols = [str(cell_at(cells, roles["series"])) for _, cells in below]
+        if 2 * symbols.count("") > len(symbols) or (
+            "status" in keys and set(symbols) <= {*"pr", ""}
+        ):
+            del roles["series"]
+    return roles
+
+
+def _header_above_dates(grid: Grid) -> Header:
+    rows = [cells for _, cells in grid.rows[:_SCANNED_ROWS]]
+    start = _first_year_and_month(rows) or _first_periods(rows)
+    if start is None:
+        raise NoTableError(
+            f"{grid.name} has no column of periods. Give it a header and a row for each period, "
+            "written like 2026-11-20, 2026-11 or 2026Q4"
+        )
+    position, roles = start
+    column = roles["period"]
+
+    def merit(above: int) -> tuple[int, bool, bool, bool, int]:
+        cells = rows[above]
+        words = {c for c in cells[column + 1 :] if c != "" and not numbers.figure(c)}
+        has_ids = ID_HEADING.fullmatch(key(cells[0])) or any(_CODE.fullmatch(str(w)) for w in words)
+        is_about = _ABOUT_HEADING.fullmatch(key(cells[0]))
+        return len(words), bool(has_ids), not is_about, bool(cell_at(cells, column)), above
+
+    best = max(range(position), key=merit, default=None)
+    if best is None or not merit(best)[0]:
+        problem = grid.error(
+            grid.rows[position].number, None, "no header names the series above it"
+        )
+        raise NoTableError(str(problem))
+    return Header(best, roles)
+
+
+def _first_year_and_month(rows: list[list[Cell]]) -> Header | None:
+    """The first row that has a year, and beside it a month or a quarter."""
+    for position, (cells, following) in enumerate(pairwise(rows)):
+        for column, cell in enumerate(cells[:4]):
+            is_dated = dates.is_spelt_date(cell) and dates.is_date(cell_at(following, column))
+            if is_dated and any(map(numbers.figure, cells)):
+                return None
+            parts = (part_of_year(cell_at(row, column + 1)) for row in (cells, following))
+            if dates.year(cell) and all(parts):
+                return Header(position, {"year": column, "period": column + 1})
+    return None
+
+
+def _first_periods(rows: list[list[Cell]]) -> Header | None:
+    """The top of the leftmost column of periods. Two dates among metadata are not one."""
+    widest = min(max(map(len, rows)), 12)
+    # Dates that are spelt out come first, but for the left edge: a figure can look like a date.
+    for is_period, width in ((dates.is_date, 3), (dates.is_spelt_date, 12), (dates.is_period, 3)):
+        for column in range(min(width, widest)):
+            marks = [is_period(cell_at(cells, column)) for cells in rows]
+            for position, cells in enumerate(rows):
+                run = marks[position : position + 6]
+                if len(cells) > 1 and all(run[:2]) and 2 * sum(run) >= len(run):
+                    if len(run) == 1 and any(dates.is_period(c[0]) for c in rows[:position]):
+                        continue
+                    if is_period is not dates.is_period and _is_annual_left_of(rows, column):
+                        continue
+                    return Header(position, {"period": column})
+    return None
+
+
+def _is_annual_left_of(rows: list[list[Cell]], column: int) -> bool:
+    """Whether the first column has years, and this one figures that only look like dates."""
+    dated = [cells for cells in rows if dates.year(cells[0])]
+    if not column or len(dated) < 2:
+        return False
+    return dates.spacing(filter(None, (dates.stamp(cell_at(c, column)) for c in dated))) is None

@@ -1,0 +1,164 @@
+"""Tables with their periods across the columns, turned into a row for each figure."""
+
+from itertools import pairwise
+
+from firstprint import limits
+from firstprint.errors import InputError
+from firstprint.sources.files import dates, numbers
+from firstprint.sources.files.grid import Cell, Grid, Row
+from firstprint.sources.files.headers import HEADER_ROWS, ID_HEADING, cell_at, heading, key
+from firstprint.sources.files.layout import Layout
+from firstprint.sources.files.months import part_of_year
+
+_SAMPLE_ROWS = 30
+
+
+def unpivoted(grid: Grid) -> Layout | None:
+    """None if the periods run down a column."""
+    for position, (_, cells) in enumerate(grid.rows[:HEADER_ROWS]):
+        if dates.is_spelt_date(cells[0]) and any(map(numbers.figure, cells[1:])):
+            return None
+        below = [row.cells for row in grid.rows[position + 1 : position + 1 + _SAMPLE_ROWS]]
+        if len(parts := _parts_of_year(cells)) >= 4:
+            above = grid.rows[position - 1].cells if position else []
+            if periods := _under_years(parts, above):
+                return _periods_across(grid, position, periods)
+            for column in range(min(parts)):
+                if any(dates.year(cell_at(row, column)) for row in below[:3]):
+                    return _years_by_months(grid, position, parts, column)
+        periods = _periods(cells)
+        following = _parts_of_year(below[0]) if below else {}
+        if periods and len(following) < 4 and _has_figures_only(periods, below):
+            return _periods_across(grid, position, periods)
+    return None
+
+
+def _parts_of_year(cells: list[Cell]) -> dict[int, str]:
+    return {index: part for index, cell in enumerate(cells) if (part := part_of_year(cell))}
+
+
+def _under_years(parts: dict[int, str], above: list[Cell]) -> dict[int, Cell]:
+    """A year in the row above holds until the next one."""
+    periods: dict[int, Cell] = {}
+    year = None
+    for index in range(min(parts), max(parts) + 1):
+        year = dates.year(cell_at(above, index)) or year
+        if year and index in parts:
+            periods[index] = f"{year}-{parts[index]}"
+    return periods if len(set(periods.values())) == len(parts) and min(parts) else {}
+
+
+def _periods(cells: list[Cell]) -> dict[int, Cell]:
+    """By column, if the row is labels and then periods."""
+    periods = {index: cell for index, cell in enumerate(cells) if dates.is_period(cell)}
+    if len(set(periods.values())) < 2 or 0 in periods:
+        return {}
+    first = min(periods)
+    filled = sum(cell != "" for cell in cells[first:])
+    if 2 * len(periods) < filled or any(map(numbers.figure, cells[:first])):
+        return {}
+    if all(map(numbers.figure, periods.values())):  # figures can look like years, or like 202406
+        years = [dates.year(cell) or 0 for cell in periods.values()]
+        stamps = filter(None, map(dates.stamp, periods.values()))
+        steps = {later - earlier for earlier, later in pairwise(years)}
+        is_regular = steps in ({1}, {-1}) or dates.spacing(stamps) in ("monthly", "quarterly")
+        return periods if is_regular and len(periods) > 2 else {}
+    return periods
+
+
+def _has_figures_only(periods: dict[int, Cell], below: list[list[Cell]]) -> bool:
+    """Dates down the left as well as across the top are periods and their vintages."""
+    for column in range(min(periods)):
+        found = {c for row in below if dates.is_date(c := cell_at(row, column))}
+        stamps = filter(None, map(dates.stamp, found))
+        spelt = sum(map(dates.is_spelt_date, found))
+        if (
+            2 * spelt > len(below)
+            or (spelt > 2 and not column)
+            or (not spelt and dates.spacing(stamps))
+        ):
+            return False
+    cells = [cell_at(row, index) for row in below for index in periods]
+    filled = [cell for cell in cells if not numbers.is_missing(cell)]
+    if not filled:
+        return any(cell != "" for cell in cells)
+    return 2 * sum(bool(numbers.figure(cell)) for cell in filled) > len(filled)
+
+
+def _periods_across(grid: Grid, position: int, periods: dict[int, Cell]) -> Layout:
+    width = min(periods)
+    if len(periods) * (len(grid.rows) - position) > limits.FILE_CELLS:
+        raise InputError(f"{grid.name} is over the limit of {limits.FILE_CELLS} cells")
+    header = _label_headings(grid, position, periods)
+    # Eurostat packs the keys into one cell, under freq,unit,geo\TIME_PERIOD.
+    packed = header[0].partition("\\")[0].split(",") if "\\" in header[0] else []
+    rows: list[Row] = []
+    labels: list[Cell] = [""] * width
+    for number, cells in grid.rows[position + 1 :]:
+        if (others := _periods(cells)) and all(map(dates.is_spelt_date, others.values())):
+            periods = others  # the table goes on under other periods
+            continue
+        own = [cell_at(cells, index) for index in range(width)]
+        blanks = next((index for index, cell in enumerate(own) if cell != ""), 0)
+        labels = labels[:blanks] + own[blanks:]  # an outer label is written once for its rows
+        if not any(numbers.figure(cell_at(cells, index)) for index in periods):
+            continue
+        keys, part = labels, part_of_year(labels[-1])
+        if not all(map(dates.year, periods.values())):
+            part = None
+        if part:  # months down the side, and years across
+            keys = [*labels[:-1], ""]
+        if packed:
+            codes = str(labels[0]).split(",")
+            if len(codes) != len(packed):
+                raise grid.error(number, header[0], f"it does not have {len(packed)} keys")
+            keys = [*codes, *labels[1:]]
+        for index, period in periods.items():
+            joined = f"{dates.year(period)}-{part}" if part else period
+            rows.append(Row(number, [*keys, joined, cell_at(cells, index)]))
+    return _layout(grid, [*packed, *header[1:]] if packed else header, rows)
+
+
+def _label_headings(grid: Grid, position: int, periods: dict[int, Cell]) -> list[str]:
+    """They stand beside the periods, or alone in the row under them."""
+    cells, width = grid.rows[position].cells, min(periods)
+    under = next((row.cells for row in grid.rows[position + 1 : position + 2]), [])
+    if key(cells[width - 1]) in ("time", "timeperiod") and not any(under[width:]):
+        cells = under
+    return [heading(cell_at(cells, i)) or f"column {i + 1}" for i in range(width)]
+
+
+def _years_by_months(grid: Grid, position: int, parts: dict[int, str], column: int) -> Layout:
+    """Columns of halves and yearly averages are left. Each block may have its id above it."""
+    top = grid.rows[position].cells
+    labels = [index for index in range(min(parts)) if index != column and top[index] != ""]
+    if len(set(parts.values())) < len(parts):
+        raise grid.error(grid.rows[position].number, None, "a month or quarter has two columns")
+    rows: list[Row] = []
+    series: Cell = ""
+    for place, (number, cells) in enumerate(grid.rows):
+        year = dates.year(cell_at(cells, column))
+        name, _, rest = str(cells[0]).partition(":")
+        if year and place > position:
+            keys = [series, *(cell_at(cells, index) for index in labels)]
+            rows += [
+                Row(number, [*keys, f"{year}-{part}", cell_at(cells, index)])
+                for index, part in parts.items()
+            ]
+        elif len(others := _parts_of_year(cells)) >= 4:
+            parts = others
+        elif ID_HEADING.fullmatch(key(name)):
+            series = rest.strip() or cell_at(cells, 1)
+        elif place > position and any(numbers.figure(cell_at(cells, i)) for i in parts):
+            raise grid.error(number, heading(top[column]), "it is not a year")
+    return _layout(grid, ["id", *(heading(top[index]) for index in labels)], rows)
+
+
+def _layout(grid: Grid, labels: list[str], rows: list[Row]) -> Layout:
+    return Layout(
+        grid=grid,
+        header=[*labels, "period", "value"],
+        roles={"period": len(labels), "value": len(labels) + 1},
+        rows=rows,
+        is_unpivoted=True,
+    )

@@ -1,0 +1,147 @@
+"""The tables of a grid, without the titles, notes and totals around them."""
+
+import re
+from dataclasses import replace
+
+from firstprint.errors import InputError
+from firstprint.sources.files import dates, numbers
+from firstprint.sources.files.grid import Cell, Grid, Row
+from firstprint.sources.files.headers import (
+    ROLES,
+    cell_at,
+    find_header,
+    heading,
+    key,
+    names_series,
+)
+from firstprint.sources.files.layout import Layout
+from firstprint.sources.files.months import part_of_year
+from firstprint.sources.files.pivots import unpivoted
+
+_NOT_DATA = re.compile(
+    r"(#.*|transform:?|factors|totals?:?|sum|average|mean)", re.IGNORECASE | re.DOTALL
+)
+_SPLIT = re.compile(r"[0-9][;\t|,]-?[0-9]")  # cells run together
+_QUARTERS = ("1", "2", "3", "4", 1.0, 2.0, 3.0, 4.0)
+_LONGER_PART = re.compile(r"M13|Q05|[SA]0[1-3]|H[12]|Annual|Year|Total", re.IGNORECASE)
+_MOST_TABLES = 200
+
+
+class Fault(InputError):
+    """Why some rows cannot be read. It matters only to a series that they mention."""
+
+    def __init__(self, error: InputError, rows: list[Row]) -> None:
+        super().__init__(str(error))
+        self.error, self.rows = error, rows
+
+
+def find_tables(grid: Grid) -> list[Layout | Fault]:
+    tables: list[Layout | Fault] = []
+    while grid.rows:
+        try:
+            if len(tables) == _MOST_TABLES:
+                raise InputError(f"{grid.name} has more than {_MOST_TABLES} tables")
+            if layout := unpivoted(grid):
+                return [*tables, layout]
+            layout, end = _first_table(grid)
+        except InputError as error:
+            return [*tables, Fault(error, grid.rows)]
+        tables.append(layout)
+        grid = replace(grid, rows=grid.rows[end:])
+    return tables
+
+
+def _first_table(grid: Grid) -> tuple[Layout, int]:
+    """With the position of the first row that is not its own."""
+    position, roles = find_header(grid)
+    header = [heading(cell) for cell in grid.rows[position].cells]
+    while header and not header[-1] and len(header) > roles["period"] + 1:
+        header.pop()
+    layout = Layout(grid=grid, header=header, roles=roles, rows=[])
+    start = _first_period(layout, position)
+    layout.titles = [cells for _, cells in grid.rows[:start] if names_series(cells)]
+    width, year = len(header), None
+    for place in range(position + 1, len(grid.rows)):
+        number, cells = row = grid.rows[place]
+        if len(cells) < width:
+            row = Row(number, cells := cells + [""] * (width - len(cells)))
+        period = cells[roles["period"]]
+        if "year" in roles and not dates.is_date(period):
+            written = cells[roles["year"]]
+            year = dates.year(written) or (year if written == "" else None)
+            row = Row(number, cells := cells.copy())
+            period = cells[roles["period"]] = _with_year(layout, year or heading(written), period)
+        if not dates.is_period(period):
+            if layout.rows and _starts_table(layout, place):
+                return layout, place
+            if _is_remark(cells, layout) or (place < start and _is_metadata(cells, layout)):
+                if key(period) == "transform":
+                    layout.codes = dict(zip(header, cells, strict=False))
+                continue
+            if not any(cells[1:]) and _SPLIT.search(str(cells[0])):
+                raise grid.error(number, None, "its separator is not that of the other rows")
+        if len(cells) > width and any(cell != "" for cell in cells[width:]):
+            remedy = f"quote what holds {grid.delimiter!r}, or " * bool(grid.delimiter)
+            problem = f"it has more cells than the header's {width}; {remedy}add a heading"
+            raise grid.error(number, None, problem)
+        layout.rows.append(row)
+    return layout, len(grid.rows)
+
+
+def _first_period(layout: Layout, position: int) -> int:
+    columns = [layout.roles[role] for role in ("period", "year") if role in layout.roles]
+    rows = layout.grid.rows
+    places = (
+        place
+        for place in range(position + 1, len(rows))
+        if any(dates.is_period(cell_at(rows[place].cells, index)) for index in columns)
+    )
+    return next(places, position + 1)
+
+
+def _with_year(layout: Layout, year: int | str, part: Cell) -> Cell:
+    if _LONGER_PART.fullmatch(str(part)) and dates.year(str(year)):
+        return f"{year}-H1" if str(part)[:2].upper() in ("S0", "H1", "H2") else str(year)
+    is_quarter = key(layout.header[layout.roles["period"]]) in ("quarter", "quartal", "trimestre")
+    text = part_of_year(part) or "Q" * (is_quarter and part in _QUARTERS) + heading(part)
+    return joined if dates.is_date(joined := f"{year}-{text}") else part
+
+
+def _starts_table(layout: Layout, place: int) -> bool:
+    """Whether a row without a period, after some with one, is another table's header."""
+    rows, column = layout.grid.rows, layout.roles["period"]
+    cells = rows[place].cells
+    words = [heading(cell) for cell in cells if cell != ""]
+    if len(words) < 2 or any(map(numbers.figure, cells)) or place + 1 == len(rows):
+        return False
+    if not any(map(dates.is_period, rows[place + 1].cells)):
+        return False
+    if words == list(filter(None, layout.header)):  # the next page, or flags under a title
+        following = (c for row in rows[place + 1 : place + 20] for c in row.cells[column + 1 :])
+        return not any(map(numbers.figure, following)) and not any(rows[place - 1].cells[1:])
+    own = key(layout.header[column])
+    if own and own == key(cell_at(cells, column)):
+        return True
+    if key(cells[0]) in ROLES["period"] or {"period", "date"} & set(map(key, cells)):
+        return True
+    following_period = cell_at(rows[place + 1].cells, column)
+    return cell_at(cells, column) == "" and following_period == layout.rows[0].cells[column]
+
+
+def _is_metadata(cells: list[Cell], layout: Layout) -> bool:
+    """Between the header and the first period, a row is about the series if words label it."""
+    label = str(cells[layout.roles["period"]])
+    return bool(label) and not re.search("[0-9]", label) and not part_of_year(label)
+
+
+def _is_remark(cells: list[Cell], layout: Layout) -> bool:
+    """Whether a row without a period is units, a note, a total or the header again."""
+    header, roles = layout.header, layout.roles
+    first = next((str(cell) for cell in cells if cell != ""), "")
+    if _NOT_DATA.fullmatch(first) or [heading(cell) for cell in cells[: len(header)]] == header:
+        return True
+    is_footnote = not any(cells[1:]) and re.match(r"[0-9]{1,2}[).]? +[^\W\d]+ [^\W\d]", first)
+    if not is_footnote and (_SPLIT.search(first) or str(cells[roles["period"]])[:1].isdigit()):
+        return False
+    values = [cells[roles["value"]]] if "series" in roles else cells
+    return not any(numbers.figure(cell) for cell in values)
