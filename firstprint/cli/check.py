@@ -57,6 +57,8 @@ def _check(config: ModelConfig) -> list[Finding]:
         return [Finding(spec.name, "error", str(error))]
     for message in (missing := config.missing(history)):
         say("error", message)
+    for message in config.file_warnings():
+        say("warning", message)
     for problem in {feed.lacks_key(config.sources) for feed in config.feeds} - {None}:
         say("warning", f"{problem} before `run`")
     model, now = Model(spec), datetime.now(UTC)

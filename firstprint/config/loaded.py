@@ -11,7 +11,7 @@ from firstprint.limits import KEEP_FORECASTS_BYTES
 from firstprint.model.events import Release
 from firstprint.model.spec import ModelSpec
 from firstprint.sources import files
-from firstprint.sources.files import Alias, DataFile
+from firstprint.sources.files import Alias, DataFile, Where
 from firstprint.sources.settings import Feed, Sources, UrlFeed
 
 _log = logging.getLogger(__name__)
@@ -31,7 +31,13 @@ class ModelConfig:
     sources: Sources = field(default_factory=Sources)
     labels: dict[str, SeriesLabel] = field(default_factory=dict)
 
+    def file_warnings(self) -> list[str]:
+        return [text for file in self.files for text in files.misspellings(file, self.aliases)]
+
     def file_history(self) -> list[Release]:
+        for first, *_ in self.aliases.values():
+            if isinstance(first, Where) and len(self.files) > 1:
+                files.refuse_unlike_picks(self.files, first)
         return [r for file in self.files for r in files.read_history(file, self.spec, self.aliases)]
 
     def missing(self, history: list[Release]) -> list[str]:
@@ -42,11 +48,14 @@ class ModelConfig:
             return []
         names = [name for file in self.files for name in files.series_names(file)]
         where = ", ".join(file.file for file in self.files)
-        return [
-            f"series {name} has no values in {where}"
-            + suggestion(str(self.aliases[name][0]), set(names) - {name})
-            for name in absent
-        ]
+
+        def hint(name: str) -> str:
+            if isinstance(alias := self.aliases[name][0], Where):
+                hints = [files.where_hint(file, alias) for file in self.files]
+                return min(hints, key=lambda text: "unknown column" in text)
+            return suggestion(alias, set(names) - {name})
+
+        return [f"series {name} has no values in {where}{hint(name)}" for name in absent]
 
     def history(self) -> list[Release]:
         """From the files and the providers. Without a key, the files' values will do."""

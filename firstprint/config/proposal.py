@@ -1,50 +1,35 @@
 """A first configuration for data files."""
 
-import json
 import re
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from firstprint import limits
 from firstprint.calendars.periods import Frequency, central_frequency
+from firstprint.config.choices import Candidate, choose_transforms
+from firstprint.config.holdings import Holding
 from firstprint.errors import InputError, quoted
 from firstprint.forecasting.seasons import is_seasonal
 from firstprint.forecasting.transforms import Transform, is_differenced, is_logged
 from firstprint.forecasting.unit_roots import FEWEST_VALUES, unit_root
 from firstprint.forecasting.var import Array
-from firstprint.model.history import in_release_order
-from firstprint.model.spec import SeriesSpec
-from firstprint.sources.files import DataFile, each_series
-from firstprint.sources.files.numbers import figure
-from firstprint.sources.files.series import FileSeries
+from firstprint.sources.files import DataFile
+from firstprint.sources.files.picks import slips, toml_string, where_text
 
-# FRED-MD's codes. It differences 3, 6 and 7 twice, which a VAR's lags can do for themselves.
-_CODES: dict[float | None, Transform] = {
-    1: "none",
-    2: "diff",
-    3: "diff",
-    4: "log",
-    5: "log_diff",
-    6: "log_diff",
-    7: "diff",
-}
-_LARGEST_RATE = 30  # a series that stays below this is taken for a rate or a ratio
+_LONGEST_NAME = limits.NAME_CHARS - 5
 
 
 @dataclass
 class _Series:
-    heading: str
-    frequency: Frequency
-    values: dict[int, float]
-    code: float | None
+    holding: Holding  # in the first file that has it
+    data: Candidate
     has_consensus: bool
 
 
-def propose(sources: dict[str, DataFile], only: tuple[str, ...]) -> str:
+def propose(sources: dict[str, DataFile], picked: list[Holding]) -> str:
     """The text of a configuration with one model. ``sources`` are by the path that it is to use."""
-    members = _members(list(sources.values()), only)
+    members = _members(picked)
     entries = [_history_entry(path, source) for path, source in sources.items()]
     history = entries[0] if len(entries) == 1 else f"[{', '.join(entries)}]"
     stem = next(iter(sources)).replace("\\", "/").rpartition("/")[2].rsplit(".", 1)[0]
@@ -53,38 +38,28 @@ def propose(sources: dict[str, DataFile], only: tuple[str, ...]) -> str:
         "",
         'allowed_hosts = ["localhost"]  # the names that the page answers to; add your proxy\'s',
         *_model(_name(stem, set())[:40], history, members),
+        *(f"# left out: {' '.join(str(each.problem).split())}" for each in picked if each.problem),
     ]
     return "\n".join(lines) + "\n"
 
 
-def _members(sources: list[DataFile], only: tuple[str, ...]) -> list[_Series]:
+def _members(picked: list[Holding]) -> list[_Series]:
     """A series that is in several files has the values of them all."""
     members: dict[str, _Series] = {}
-    wanted = {name.casefold() for name in only}
-    for source in sources:
-        filled = [(heading, each) for heading, each in each_series(source) if not each.is_empty]
-        if not filled:
-            raise InputError(f"{source.file} has no values")
-        for heading, series in filled:
-            if wanted and heading.casefold() not in wanted:
-                continue
-            if (frequency := series.frequency()) is None:
-                raise InputError(
-                    f"{source.file}: the periods of {quoted(heading)} are not daily, weekly, "
-                    "monthly or quarterly; choose other series with --series"
-                )
-            found = _read(heading, series, frequency)
-            first = members.setdefault(heading, found)
-            if first.frequency != frequency:
-                raise InputError(
-                    f"{quoted(heading)} is {frequency} in {source.file} but {first.frequency} in "
-                    "an earlier file; rename one of them"
-                )
-            first.values = dict(sorted((first.values | found.values).items()))
-            first.has_consensus |= found.has_consensus
-    files = " + ".join(source.file for source in sources)
-    for name in sorted(wanted - {heading.casefold() for heading in members}):
-        raise InputError(f"{files} has no series {quoted(name)}")
+    for each in picked:
+        if each.problem:
+            continue
+        found = each.candidate()
+        first = members.setdefault(found.name, _Series(each, found, each.has_consensus))
+        if first.data.frequency != found.frequency:
+            raise InputError(
+                f"{quoted(found.name)} is {found.frequency} in {each.source.file} but "
+                f"{first.data.frequency} in an earlier file; rename one of them"
+            )
+        first.data.values = dict(sorted((first.data.values | found.values).items()))
+        first.has_consensus |= each.has_consensus
+    if not members:
+        raise InputError(str(picked[0].problem))
     return list(members.values())
 
 
@@ -92,30 +67,11 @@ def _history_entry(path: str, source: DataFile) -> str:
     options = {
         key: value for key in source.__struct_fields__[1:] if (value := getattr(source, key))
     }
-    return _inline({"file": path} | options) if options else _string(path)
-
-
-def _read(heading: str, series: FileSeries, frequency: Frequency) -> _Series:
-    releases = series.releases(SeriesSpec(heading), frequency)
-    values = {
-        frequency.parse(release.period): release.value
-        for update in in_release_order(releases)
-        for release in update.releases
-        if release.kind == "actual" and release.value is not None
-    }
-    code = figure(series.code or "")
-    surveyed = any(release.kind == "consensus" for release in releases)
-    return _Series(
-        heading=heading,
-        frequency=frequency,
-        values=dict(sorted(values.items())),
-        code=code and code.point,
-        has_consensus=surveyed,
-    )
+    return _inline({"file": path} | options) if options else toml_string(path)
 
 
 def _model(name: str, history: str, members: list[_Series]) -> list[str]:
-    frequencies = dict.fromkeys(each.frequency for each in members)
+    frequencies = dict.fromkeys(each.data.frequency for each in members)
     frequency, is_mixed = central_frequency(frequencies), len(frequencies) > 1
     lines = [
         "",
@@ -145,54 +101,55 @@ def _model(name: str, history: str, members: list[_Series]) -> list[str]:
 
 
 def _series_lines(members: list[_Series], of_model: Frequency) -> list[str]:
-    days = [each.frequency.last_day(max(each.values)) for each in members if each.values]
-    lines, taken, kept = [], set[str](), 0
-    for each in members:
-        transform, reason = _transform(each)
-        key, frequency = _name(each.heading, taken), each.frequency
-        fields: dict[str, str] = {"transform": transform}
-        if frequency != of_model:
-            fields["frequency"] = frequency.name
-        if key != each.heading:
-            fields["column"] = each.heading
-        line = f"{key} = {_inline(fields)}"
-        last = max(each.values, default=0)
-        if len(set(each.values.values())) < 2:
-            lines.append(f"# {line}  # left out: it never changes")
-        elif len(each.values) < FEWEST_VALUES and kept:
-            lines.append(f"# {line}  # left out: only {len(each.values)} values")
-        elif last < frequency.containing(max(days)) - 2 * frequency.per_year:
-            lines.append(f"# {line}  # left out: it ends in {frequency.label(last)}")
-        elif kept == limits.SERIES_PER_MODEL:
-            lines.append(f"# {line}  # left out: a model has at most {kept} series")
+    left_out = _reasons_to_leave_out([each.data for each in members])
+    kept = [each.data for each in members if each.data not in left_out]
+    choices = dict(zip(kept, choose_transforms(kept), strict=True))
+    taken: set[str] = set()
+    names = {each: _name(each.name, taken) for each in (*kept, *left_out)}
+    lines = []
+    for member in members:
+        each, listed = member.data, member.holding.listed
+        transform, reason = choices.get(each) or choose_transforms([each])[0]
+        fields = [f'transform = "{transform}"']
+        if each.frequency != of_model:
+            fields.append(f'frequency = "{each.frequency.name}"')
+        if listed.column is not None and (listed.where or listed.column != names[each]):
+            fields.append(f"column = {toml_string(listed.column)}")
+        if listed.where:
+            fields.append(where_text(listed.where.items()))
+        line = f"{names[each]} = {{ {', '.join(fields)} }}"
+        if each in left_out:
+            lines.append(f"# {line}  # left out: {left_out[each]}")
         else:
-            span = f"{frequency.label(min(each.values))} to {frequency.label(last)}"
-            remarks = [span, reason, *_findings(each, transform, frequency)]
+            span = " to ".join(map(each.frequency.label, (min(each.values), max(each.values))))
+            remarks = [span, reason, *_findings(each, transform, each.frequency)]
             lines.append(f"{line}  # {'; '.join(remarks)}")
-            kept += 1
     return lines
 
 
-class _Choice(NamedTuple):
-    transform: Transform
-    reason: str
+def _reasons_to_leave_out(series: list[Candidate]) -> dict[Candidate, str]:
+    days = [each.frequency.last_day(max(each.values)) for each in series if each.values]
+    usable = [each.name for each in series if len(each.values) >= FEWEST_VALUES]
+    reasons, kept = {}, 0
+    for each in series:
+        frequency, last = each.frequency, max(each.values, default=0)
+        is_short = len(each.values) < FEWEST_VALUES
+        if is_short and (meant := slips(each.name, usable)):
+            reasons[each] = f"warning, it may be a misspelling of {quoted(meant[0])}"
+        elif len(set(each.values.values())) < 2:
+            reasons[each] = "it never changes"
+        elif is_short and kept:
+            reasons[each] = f"only {len(each.values)} values"
+        elif last < frequency.containing(max(days)) - 2 * frequency.per_year:
+            reasons[each] = f"it ends in {frequency.label(last)}"
+        elif kept == limits.SERIES_PER_MODEL:
+            reasons[each] = f"a model has at most {kept} series"
+        else:
+            kept += 1
+    return reasons
 
 
-def _transform(series: _Series) -> _Choice:
-    values = np.array(list(series.values.values()))
-    positive = bool((values > 0).all())
-    if (coded := _CODES.get(series.code)) and (positive or "log" not in coded):
-        return _Choice(coded, "by the file's transform code")
-    if len(values) < FEWEST_VALUES or np.ptp(values) == 0:
-        return _Choice("none", "too short to tell")
-    if not unit_root(values).wanders:
-        return _Choice("none", "it returns to its mean")
-    if positive and values.max() > _LARGEST_RATE:
-        return _Choice("log_diff", "a positive level that wanders")
-    return _Choice("diff", "it wanders")
-
-
-def _findings(series: _Series, transform: Transform, frequency: Frequency) -> list[str]:
+def _findings(series: Candidate, transform: Transform, frequency: Frequency) -> list[str]:
     """What ``diagnose`` will say of the series under that transform."""
     values, findings = _transformed(series, transform), []
     if unit_root(values).wanders:
@@ -202,7 +159,7 @@ def _findings(series: _Series, transform: Transform, frequency: Frequency) -> li
     return findings
 
 
-def _transformed(series: _Series, transform: Transform) -> Array:
+def _transformed(series: Candidate, transform: Transform) -> Array:
     """A value for each period from the series' first, with NaN in its gaps."""
     rows = np.array(list(series.values)) - min(series.values)
     levels = np.full(rows[-1] + 1, np.nan)
@@ -213,16 +170,12 @@ def _transformed(series: _Series, transform: Transform) -> Array:
 
 
 def _name(text: str, taken: set[str]) -> str:
-    name = base = re.sub(r"[^A-Za-z0-9_-]+", "_", text).strip("_")[: limits.NAME_CHARS - 5] or "x"
+    name = base = re.sub(r"[^A-Za-z0-9_-]+", "_", text).strip("_")[:_LONGEST_NAME] or "x"
     while name in taken:
         name = f"{base}_{len(taken)}" if name == base else name + "_"
     taken.add(name)
     return name
 
 
-def _string(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
 def _inline(fields: dict[str, str]) -> str:
-    return "{ " + ", ".join(f"{key} = {_string(value)}" for key, value in fields.items()) + " }"
+    return "{ " + ", ".join(f"{key} = {toml_string(value)}" for key, value in fields.items()) + " }"

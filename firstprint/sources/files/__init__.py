@@ -11,7 +11,7 @@ from firstprint.sources.files import snapshots
 from firstprint.sources.files.catalogue import Catalogue
 from firstprint.sources.files.formats import FileInMemory
 from firstprint.sources.files.grid import DataFile
-from firstprint.sources.files.picks import Alias, Where
+from firstprint.sources.files.picks import Alias, Where, slips
 from firstprint.sources.files.series import FileSeries
 
 __all__ = [
@@ -22,9 +22,12 @@ __all__ = [
     "each_series",
     "find_series",
     "first_weekday",
+    "misspellings",
     "read_history",
     "read_releases",
+    "refuse_unlike_picks",
     "series_names",
+    "where_hint",
 ]
 
 
@@ -51,9 +54,43 @@ def find_series(
     source: DataFile, aliases: Sequence[Alias], *, takes_unnamed: bool
 ) -> FileSeries | None:
     """One series. With ``takes_unnamed``, a file's only series will do if it has no name."""
-    file = _Opened(source)
+    file = Catalogue(source)
     is_it = takes_unnamed and file.is_unnamed and not isinstance(aliases[0], Where)
     return file.find(file.names if is_it else aliases)
+
+
+def misspellings(source: DataFile, aliases: Mapping[str, Sequence[Alias]]) -> list[str]:
+    """Warnings of rows that are left out, though their name is nearly that of a series."""
+    file = Catalogue(source)
+    claimed = {str(alias) for each in aliases.values() for alias in each}
+    unread = {
+        each.member.base: each.member for each in file.listing() if each.member.layout.is_long
+    }
+    return [
+        f"{source.file}, row {unread[slip].rows[0].number}: {quoted(slip)} is not read; if it "
+        f"means {quoted(name)}, mend its spelling"
+        for name in sorted(claimed)
+        for slip in slips(name, unread.keys() - claimed)
+    ]
+
+
+def refuse_unlike_picks(sources: Sequence[DataFile], pick: Where) -> None:
+    """A ``where`` may fit in several files only if nothing in them says that the series differ."""
+    seen: dict[str, tuple[str, str]] = {}
+    for source in sources:
+        file = Catalogue(source)
+        for member in file.picked(pick):
+            for column, text in member.facts.items():
+                other_file, other = seen.setdefault(column, (source.file, text))
+                if other != text and other_file != source.file:
+                    raise InputError(
+                        f"series {pick} fits rows of {other_file} and of {source.file}, which "
+                        f"differ in {quoted(column)}; add that column, or `file`, to its `where`"
+                    )
+
+
+def where_hint(source: DataFile, pick: Where) -> str:
+    return Catalogue(source).hint(pick)
 
 
 def series_names(source: Path | DataFile) -> list[str]:

@@ -12,7 +12,7 @@ from firstprint.calendars.periods import FrequencyName
 from firstprint.errors import InputError, quoted, suggestion
 from firstprint.sources.files.formats import read_grids
 from firstprint.sources.files.grid import DataFile, Grid
-from firstprint.sources.files.headers import NoTableError, heading, key
+from firstprint.sources.files.headers import ROLES, NoTableError, heading, key
 from firstprint.sources.files.keys import FREQUENCY, PLACE, Member, members
 from firstprint.sources.files.layout import UNNAMED, Layout
 from firstprint.sources.files.picks import Alias, Where, folded, where_text
@@ -38,7 +38,7 @@ class Catalogue:
         self._source = source
         found = [table for grid in read_grids(source) for table in _tables(grid)]
         layouts = [each for each in found if isinstance(each, Layout)]
-        self._layouts = [each for each in layouts if members(each)] or layouts
+        self._layouts = [each for each in layouts if _has_series(each)] or layouts
         self._faults = [each for each in found if isinstance(each, Fault)]
         self._members = [member for layout in self._layouts for member in members(layout)]
         if not self._members and self._faults:
@@ -103,7 +103,7 @@ class Catalogue:
         others = set(claimed) - set(map(str, aliases))
         for alias in aliases:
             if isinstance(alias, Where):
-                found = self._picked(alias)
+                found = self.picked(alias)
             else:
                 found = self._named(alias, self._members, others) or self._column(alias, others)
             if not (found and isinstance(alias, Where)):
@@ -111,6 +111,18 @@ class Catalogue:
             if found:
                 return self._one_series(alias, found, frequency)
         return []
+
+    def called(self, name: str) -> list[Member]:
+        """All that a name, id or title fits."""
+        return self._named(name, self._members, set())
+
+    def fits(self, member: Member, pick: Where) -> bool:
+        return self._part(member, pick) is member
+
+    def labels(self, member: Member) -> list[str]:
+        """The words that tell it from other series, apart from its keys."""
+        facts = member.facts.items()
+        return [text for name, text in facts if name in self._telling and text not in member.name]
 
     def hint(self, pick: Where) -> str:
         """The end of a message, about why no series fits a ``where``."""
@@ -130,7 +142,7 @@ class Catalogue:
         place = {"file": Path(self._source.file).name, "sheet": _sheet(member.layout.grid)}
         return {name: text for name, text in place.items() if text} | member.facts
 
-    def _picked(self, pick: Where) -> list[Member]:
+    def picked(self, pick: Where) -> list[Member]:
         found = [part for member in self._members if (part := self._part(member, pick))]
         named = self._named(pick.name, found, set())
         return named if named or pick.is_named else found
@@ -233,6 +245,12 @@ class Catalogue:
         if differing and (any(PLACE.fullmatch(key(n)) for n in differing) or _overlap(found)):
             raise InputError(_several(alias, found, differing))
         return found
+
+
+def _has_series(layout: Layout) -> bool:
+    """A table of contents has a row for each series, with dates such as that of its start."""
+    is_dated = key(layout.role_name("period")) in ROLES["period"]
+    return any(is_dated or len(member.rows) > 1 for member in members(layout))
 
 
 def _overlap(found: list[Member]) -> bool:

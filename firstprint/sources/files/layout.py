@@ -38,6 +38,7 @@ class Layout:
     rows: list[Row]
     codes: dict[str, Cell] = field(default_factory=dict)  # FRED-MD's transforms, by heading
     titles: list[list[Cell]] = field(default_factory=list)  # rows that also name the columns
+    notes: list[Row] = field(default_factory=list)  # the rows above the header
     is_unpivoted: bool = False  # whether the file has its periods across the columns
 
     @property
@@ -75,6 +76,11 @@ class Layout:
         titles = [heading(cell_at(cells, indexes[0])) for cells in self.titles]
         match = _BRACKETED_ID.fullmatch(name)
         return [*filter(None, titles), *(match.groups() if match else ())]
+
+    def notes_on(self, name: str) -> list[str]:
+        """The text above the table that mentions a series, or all of it if none does."""
+        rows = [row for row in self.notes if name in row.cells] or self.notes
+        return [cell for row in rows for cell in row.cells if isinstance(cell, str)]
 
     def entries(self, names: Collection[str], rows: list[Row]) -> Iterator[Entry]:
         """The figures in some rows, under some spellings of one series' name."""

@@ -25,6 +25,15 @@ def folded(text: str) -> str:
     return " ".join(text.casefold().split())
 
 
+def slips(name: str, names: Iterable[str]) -> list[str]:
+    """The other names that differ from it only in punctuation."""
+
+    def letters(text: str) -> str:
+        return re.sub(r"[\s.,;:'\"*_-]", "", text.casefold())
+
+    return [n for n in names if folded(n) != folded(name) and letters(n) == letters(name)]
+
+
 def toml_string(text: str) -> str:
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
