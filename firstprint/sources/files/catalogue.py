@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from firstprint.calendars.periods import FrequencyName
 from firstprint.errors import InputError, quoted, suggestion
+from firstprint.sources.files import snapshots
 from firstprint.sources.files.formats import read_grids
 from firstprint.sources.files.grid import DataFile, Grid
 from firstprint.sources.files.headers import ROLES, NoTableError, heading, key
@@ -35,7 +36,7 @@ class Catalogue:
     """A file's series. One that the file does not name has the file's name."""
 
     def __init__(self, source: DataFile) -> None:
-        self._source = source
+        self._source = source = snapshots.newest_file(source)
         found = [table for grid in read_grids(source) for table in _tables(grid)]
         layouts = [each for each in found if isinstance(each, Layout)]
         self._layouts = [each for each in layouts if _has_series(each)] or layouts
@@ -53,7 +54,7 @@ class Catalogue:
                 "series a `column` or a `where` instead"
             )
         self.is_unnamed = len(own) == 1 and self._members[0].is_anonymous and not source.series
-        self._renamed = {UNNAMED: Path(source.file).stem}
+        self._renamed = {UNNAMED: snapshots.unnamed_series_name(source)}
         if source.series is not None:
             self._renamed = {own[0]: source.series}
         self.names = [self._renamed.get(name, name) for name in own]
@@ -139,7 +140,9 @@ class Catalogue:
         return ": no series fits all of its `where` and `column`; see `firstprint init --list`"
 
     def _facts(self, member: Member) -> dict[str, str]:
-        place = {"file": Path(self._source.file).name, "sheet": _sheet(member.layout.grid)}
+        path = Path(self._source.file)
+        file = path.parent if isinstance(self._source, snapshots.Snapshot) else path
+        place = {"file": file.name, "sheet": _sheet(member.layout.grid)}
         return {name: text for name, text in place.items() if text} | member.facts
 
     def picked(self, pick: Where) -> list[Member]:
