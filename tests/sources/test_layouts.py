@@ -70,6 +70,14 @@ KINDS = {
         "",
     ),
     "across": (f"Title\nname,code,{ACROSS}\nB,b,9,9,9,9\nA one,a,1.5,2.5,3.5,4.5\nSource: x\n", ""),
+    "a total under rows of several dates": (
+        "series,period,value,released_at\n" + rows("a,{p},{v},2024-06-07") + "Total,,12,\n",
+        "",
+    ),
+    "a key in two cases": (
+        "geo,date,value\nde,2024-01,1.5\n" + rows("DE,{p},{v}"),
+        'where.geo = "DE"',
+    ),
     "packed": (
         "freq,geo\\TIME_PERIOD\t2024-01 \t2024-02 \t2024-03 \t2024-04 \t2024-05\n"
         "M,DE\t1.5 b\t2.5 \t3.5 ep\t4.5 p\t: c\nM,FR\t9\t9\t9\t9\t:\n",

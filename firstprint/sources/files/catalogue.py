@@ -244,7 +244,9 @@ class Catalogue:
                 f"{first.layout.grid.name}: {quoted(str(alias))} fits several series; give it a "
                 f"`column`{suggestion('', {each.base for each in found})}"
             )
-        differing = [name for name in first.keys if len({each.keys[name] for each in found}) > 1]
+        differing = [
+            name for name in first.keys if len({folded(each.keys[name]) for each in found}) > 1
+        ]
         if differing and (any(PLACE.fullmatch(key(n)) for n in differing) or _overlap(found)):
             raise InputError(_several(alias, found, differing))
         return found

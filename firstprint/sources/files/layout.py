@@ -54,7 +54,7 @@ class Layout:
         numeric = (
             name
             for name, indexes in columns.items()
-            if any(numbers.figure(cells[i]) for _, cells in reversed(self.rows) for i in indexes)
+            if any(any(map(numbers.figure, {row.cells[i] for row in self.rows})) for i in indexes)
         )
         return list(numeric)
 
@@ -159,7 +159,7 @@ class Layout:
             if not numbers.is_missing(value) or kind not in ("actual", "consensus"):
                 yield Entry(
                     row=number,
-                    column=self.header[index],
+                    column=heading(period) if self.is_unpivoted else self.header[index],
                     period=period,
                     value=value,
                     released_at=when,

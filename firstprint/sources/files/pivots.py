@@ -6,7 +6,7 @@ from firstprint import limits
 from firstprint.errors import InputError
 from firstprint.sources.files import dates, numbers
 from firstprint.sources.files.grid import Cell, Grid, Row
-from firstprint.sources.files.headers import HEADER_ROWS, ID_HEADING, cell_at, heading, key
+from firstprint.sources.files.headers import HEADER_ROWS, ID_HEADING, ROLES, cell_at, heading, key
 from firstprint.sources.files.layout import Layout
 from firstprint.sources.files.months import part_of_year
 
@@ -27,10 +27,18 @@ def unpivoted(grid: Grid) -> Layout | None:
                 if any(dates.year(cell_at(row, column)) for row in below[:3]):
                     return _years_by_months(grid, position, parts, column)
         periods = _periods(cells)
+        if periods and _is_in_column_of_periods(grid, position, min(periods)):
+            return None
         following = _parts_of_year(below[0]) if below else {}
         if periods and len(following) < 4 and _has_figures_only(periods, below):
             return _periods_across(grid, position, periods)
     return None
+
+
+def _is_in_column_of_periods(grid: Grid, position: int, column: int) -> bool:
+    """A row of data can have several dates too, but it stands under a heading like "period"."""
+    above = (cells for _, cells in grid.rows[:position] if sum(c != "" for c in cells) > 2)
+    return any(key(cell_at(cells, column)) in ROLES["period"] for cells in above)
 
 
 def _parts_of_year(cells: list[Cell]) -> dict[int, str]:
@@ -55,7 +63,8 @@ def _periods(cells: list[Cell]) -> dict[int, Cell]:
         return {}
     first = min(periods)
     filled = sum(cell != "" for cell in cells[first:])
-    if 2 * len(periods) < filled or any(map(numbers.figure, cells[:first])):
+    others = (cell for index, cell in enumerate(cells) if index not in periods)
+    if 2 * len(periods) < filled or any(map(numbers.figure, others)):
         return {}
     if all(map(numbers.figure, periods.values())):  # figures can look like years, or like 202406
         years = [dates.year(cell) or 0 for cell in periods.values()]
