@@ -23,6 +23,7 @@ class Reported(Struct):
     latest: dict[str, Release]  # by period; a consensus stands beside its actual
     newest_period: str
     ends_its_lines: bool
+    is_named: bool = False  # or else it was taken for being the only series there
 
 
 class Reading(NamedTuple):
@@ -40,23 +41,25 @@ def read_reply(feeds: Sequence[UrlFeed], content: bytes, since: int) -> Readings
     readings: dict[Feed, Reading | InputError] = {}
     for feed in feeds:
         try:
-            releases = _releases(feed, content, since)
+            readings[feed] = _read(feed, content, since)
         except InputError as error:
             # The reader quotes the reply, and an error page may repeat the key.
             readings[feed] = InputError(feed.address.without_keys(str(error)))
-            continue
         except Exception as error:  # whatever an office sends, the daemon must go on
             readings[feed] = InputError(
                 f"{feed.options.file} cannot be read ({type(error).__name__})"
             )
-            continue
-        state = Reported(
-            latest={_slot(each): each for each in sorted(releases, key=_moment)},
-            newest_period=max(each.period for each in releases),
-            ends_its_lines=not stops_within_a_line(content),
-        )
-        readings[feed] = Reading(releases, state)
     return readings
+
+
+def mismatch(before: Reported, now: Reported) -> str | None:
+    """Why a reply may be of another series, if it may. No wait makes that safe."""
+    if before.is_named and not now.is_named:
+        return (
+            "the reply used to name this series, and now has one series without a name; if that "
+            'is the one, write url = { file = "...", series = "NAME" }'
+        )
+    return None
 
 
 def doubt(before: Reported, now: Reported) -> str | None:
@@ -81,19 +84,32 @@ def news(before: Reported, now: Reported) -> tuple[list[Release], Reported]:
     return list(changed.values()), replace(now, latest=before.latest | changed)
 
 
-def _releases(feed: UrlFeed, content: bytes, since: int) -> list[Release]:
-    name, frequency = feed.series.name, feed.frequency
+def _read(feed: UrlFeed, content: bytes, since: int) -> Reading:
+    name, frequency, wanted = feed.series.name, feed.frequency, feed.aliases[0]
     file = files.FileInMemory(**asdict(feed.options), content=content)
-    found = files.find_series(file, feed.aliases, takes_unnamed=feed.is_alone)
+    found = named = files.find_series(file, feed.aliases, frequency.name)
+    if named is None and feed.is_alone and not isinstance(wanted, files.Where):
+        found = files.unnamed_series(file, frequency.name)
     # Without its limits, which are checked later so that a bad value is rejected alone.
     releases = found.releases(SeriesSpec(name), frequency) if found else []
     if not releases:
-        hint = suggestion(str(feed.aliases[0]), files.series_names(file))
-        raise InputError(f"{file.file} has no values of {name}{hint}")
+        raise InputError(f"{file.file} has no values of {name}{_hint(file, wanted)}")
     recent = [r for r in releases if frequency.last_day(frequency.parse(r.period)).year >= since]
     if not recent:
         raise InputError(f"{file.file} has no values of {name} since {since}; see [sources] since")
-    return recent
+    state = Reported(
+        latest={_slot(each): each for each in sorted(recent, key=_moment)},
+        newest_period=max(each.period for each in recent),
+        ends_its_lines=not stops_within_a_line(content),
+        is_named=named is not None,
+    )
+    return Reading(recent, state)
+
+
+def _hint(file: files.DataFile, wanted: files.Alias) -> str:
+    if isinstance(wanted, files.Where):
+        return files.where_hint(file, wanted)
+    return suggestion(wanted, files.series_names(file))
 
 
 def _slot(release: Release) -> str:

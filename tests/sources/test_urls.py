@@ -207,6 +207,15 @@ def test_one_bad_series_spares_the_others_and_news_outlasts_a_log_that_is_down(o
         assert rig.after(0) == [{APRIL[0]}]
 
 
+@pytest.mark.parametrize("pick", ["", ', column = "B"', ', where.geo = "B"'])
+def test_a_reply_left_with_another_series_is_not_taken_for_this_one(office, pick):
+    with Rig(f'{HEAD}b = {{ url = "{office.url}/data"{pick} }}\n') as rig:
+        assert rig.after(0) == [set(ROWS[3:])]
+        office.files["/data"] = sdmx([*ROWS[:3], APRIL[0]])
+        assert rig.after(3600) == rig.after(3600) == []
+        assert not rig.up["b"]
+
+
 def test_last_modified_serves_where_there_is_no_tag(office):
     moment = "Wed, 01 Apr 2026 09:00:00 GMT"
     office.files["/data"] = Reply(200, WHOLE, (("Last-Modified", moment),))

@@ -21,7 +21,15 @@ from firstprint.sources.polling import Watch, ready
 from firstprint.sources.providers import Fred
 from firstprint.sources.settings import Sources, UrlFeed
 from firstprint.sources.web import ProviderError
-from firstprint.sources.web_files import Reading, Readings, Reported, doubt, news, read_reply
+from firstprint.sources.web_files import (
+    Reading,
+    Readings,
+    Reported,
+    doubt,
+    mismatch,
+    news,
+    read_reply,
+)
 from firstprint.state.connection import FAILURES
 from firstprint.state.notes import Notes
 
@@ -149,9 +157,12 @@ class UrlPoller:
             file.conditions = {}  # a bad copy may bear the good one's tag
 
     def _doubt(self, file: _File, watch: Watch, reading: Reading) -> str | None:
-        before = self._reported.get(watch.feed.key)
+        if (before := self._reported.get(watch.feed.key)) is None:
+            return None
         has_stood = file.first_seen is not None and self._clock() - file.first_seen >= _DOUBT
-        return None if before is None or has_stood else doubt(before, reading.state)
+        return mismatch(before, reading.state) or (
+            None if has_stood else doubt(before, reading.state)
+        )
 
     def _succeed(self, watch: Watch, reading: Reading) -> None:
         key, now = watch.feed.key, self._clock()

@@ -27,6 +27,7 @@ __all__ = [
     "read_releases",
     "refuse_unlike_picks",
     "series_names",
+    "unnamed_series",
     "where_hint",
 ]
 
@@ -51,12 +52,15 @@ def read_history(
 
 
 def find_series(
-    source: DataFile, aliases: Sequence[Alias], *, takes_unnamed: bool
+    source: DataFile, aliases: Sequence[Alias], frequency: FrequencyName
 ) -> FileSeries | None:
-    """One series. With ``takes_unnamed``, a file's only series will do if it has no name."""
+    return Catalogue(source).find(aliases, (), frequency)
+
+
+def unnamed_series(source: DataFile, frequency: FrequencyName) -> FileSeries | None:
+    """A file's only series, if the file gives it no name."""
     file = Catalogue(source)
-    is_it = takes_unnamed and file.is_unnamed and not isinstance(aliases[0], Where)
-    return file.find(file.names if is_it else aliases)
+    return file.find(file.names, (), frequency) if file.is_unnamed else None
 
 
 def misspellings(source: DataFile, aliases: Mapping[str, Sequence[Alias]]) -> list[str]:
