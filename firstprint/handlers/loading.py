@@ -31,10 +31,10 @@ def load_history(model: Model, updates: Sequence[Update], *, with_record: bool =
         plan = _plan(model, updates)
     for update in updates[: plan.first_replayed]:
         record_update(model.data, update)
-    if with_record or model.spec.is_calibrated:
-        _score_earlier_periods(model, plan)
     every_tier = set(range(len(model.data.tiers)))
     model.advance(DataChange(resampled=every_tier, resized=every_tier), explained=False)
+    if with_record or model.spec.is_calibrated:
+        _score_earlier_periods(model, plan)
     for update in updates[plan.first_replayed :]:
         if (change := record_update(model.data, update)).visible:
             model.advance(change, explained=False)
@@ -54,14 +54,15 @@ def load_history_and_log(
 
 def _score_earlier_periods(model: Model, plan: _Plan) -> None:
     """A slower tier has few periods among those replayed, so it always gets earlier ones."""
-    main, records = model.spec.main_tier(), model.records.copy()
-    for rank, tier in enumerate(model.data.tiers):
-        if periods := (_SLOWER_UNDATED_PERIODS if rank > main else plan.undated_periods):
-            for column, record in zip(
-                tier.columns, score_undated(model.data, rank, periods), strict=True
-            ):
+    if (forecaster := model.forecaster) is None:
+        return
+    data, records = model.data, model.records.copy()
+    for rank, tier in enumerate(data.tiers):
+        if periods := (_SLOWER_UNDATED_PERIODS if rank > data.main_rank else plan.undated_periods):
+            scored = score_undated(data, rank, periods, forecaster.tiers[rank])
+            for column, record in zip(tier.columns, scored, strict=True):
                 records[column] = record
-    model.records = records
+    model.start_records(records)
 
 
 def _plan(model: Model, updates: Sequence[Update]) -> _Plan:

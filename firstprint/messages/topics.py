@@ -42,6 +42,9 @@ class Topics:
     def forecast(self, model: str, series: str) -> str:
         return f"{self.prefix}/forecasts/{model}/{series}"
 
+    def flash(self, model: str) -> str:
+        return f"{self.prefix}/flash/{model}"
+
     def model(self, model: str) -> str:
         return f"{self.prefix}/models/{model}"
 

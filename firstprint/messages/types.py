@@ -128,6 +128,26 @@ class ForecastMessage(Struct):
     warnings: list[str] = []
 
 
+class FlashForecast(Struct, gc=False):
+    """``change`` is the move since the previous message, or null for a period that is new."""
+
+    series: str
+    period: str
+    mean: float
+    msfe_shock: float
+    change: float | None
+
+
+class FlashMessage(Struct):
+    """Each series' oldest awaited period, under the estimates as they stood before an update."""
+
+    schema: int
+    model: str
+    seq: int
+    issued_at: datetime
+    forecasts: list[FlashForecast]
+
+
 class Conditional(Struct):
     """The covariance of one period's innovations, given all that is released."""
 

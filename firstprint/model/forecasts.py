@@ -116,6 +116,12 @@ class Forecasts:
             ordinary_scale=calibration.ordinary_scale[:count],
         )
 
+    @lazy
+    def scales_by_series(self) -> dict[int, float]:
+        """The track record's factor on the MSFE of each series' oldest awaited period."""
+        scales = self.figures.scale.tolist()
+        return {place.column: scales[row] for place, row in reversed(self.rows.items())}
+
     def mean(self, place: Place) -> float:
         return self.posterior.mean.item(self.edge.cells[place])
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from copy import deepcopy
+from dataclasses import replace
 
 from firstprint.errors import FitError
 from firstprint.model.data import DataChange, ModelData
@@ -88,6 +89,12 @@ class Model:
         if not explained or previous is None:
             return None
         return explain(self.data, previous, forecasts, change, extremes, preview)
+
+    def start_records(self, records: list[TrackRecord]) -> None:
+        """Begin the track records with scores from before the model's first forecasts."""
+        self.records = records
+        if self.forecasts is not None:
+            self.forecasts = replace(self.forecasts, records=records)
 
     def fail(self, reason: str) -> None:
         """Withdraw the forecasts. The next change to the data brings another attempt."""

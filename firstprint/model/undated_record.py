@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from datetime import UTC, datetime, time
+from itertools import chain, repeat
 from statistics import median_low
 
 import numpy as np
@@ -18,15 +19,16 @@ from firstprint.model.spec import ModelSpec
 from firstprint.model.tiers import Sample, Tier
 from firstprint.model.track_record import Score, TrackRecord
 
-_BLOCK = 8  # periods between refits
+# Periods between refits, from the newest back. A slower tier has few, and keeps the first.
+_BLOCK, _BLOCKS = 8, (8, 8, 16, 32)
 
 
-def score_undated(data: ModelData, rank: int, periods: int) -> list[TrackRecord]:
+def score_undated(data: ModelData, rank: int, periods: int, latest: Estimates) -> list[TrackRecord]:
     """Score a tier's last ``periods`` as if its series had come out in their usual order, after
     all the faster ones.
 
     Each block of periods is forecast with estimates from before it. Only periods whose values
-    and lags are all present are scored.
+    and lags are all present are scored. ``latest`` are the estimates from the whole sample.
     """
     tier, faster = data.tiers[rank], data.tiers[:rank]
     if tier.panel.frontier is None:  # as before a provider's history has come
@@ -34,17 +36,21 @@ def score_undated(data: ModelData, rank: int, periods: int) -> list[TrackRecord]
     spec, sample, stages = tier.spec, tier.sample(), _stages(data, tier)
     length = len(sample.values)
     records = [TrackRecord([]) for _ in spec.series]
-    cuts = range(length, max(length - periods, length // 2) - 1, -_BLOCK)[::-1]
-    fits: list[Estimates | None] = []
-    for cut in cuts if len(cuts) > 1 else ():
+    earliest = max(length - periods, length // 2)
+    following, stop = latest, length
+    # Recent scores count for most, so they get the freshest estimates.
+    sizes = repeat(_BLOCK) if rank > data.main_rank else chain(_BLOCKS, repeat(_BLOCKS[-1]))
+    blocks = []
+    while stop - _BLOCK >= earliest:
+        cut = max(stop - next(sizes), earliest)
         try:
-            fits.append(estimate_tier(spec, sample.rows(stop=cut), faster))
+            fit = estimate_tier(spec, sample.rows(stop=cut), faster)
         except FitError:
-            fits.append(None)
-    for cut, fit, following in zip(cuts, fits, fits[1:], strict=False):
-        if fit is None or following is None or cut < fit.joint.lags:
-            continue
-        block = sample.rows(cut - fit.joint.lags, cut + _BLOCK)
+            break
+        if cut >= fit.joint.lags:
+            blocks.append((fit, following, sample.rows(cut - fit.joint.lags, stop)))
+        following, stop = fit, cut
+    for fit, following, block in reversed(blocks):
         explained, doubts = _explained(spec, fit, block, faster)
         found = _score(spec, fit, following, block.less(explained), stages, records)
         # Faster releases within a period are early releases, which the ordinary forecast lacks.
