@@ -38,11 +38,23 @@ def nowcasts(spec, history, target, wanted):
         monthly, quarterly = (_frame(tier, end) for tier in data.tiers)
         if moment.year != year:
             model = DynamicFactorMQ(monthly, endog_quarterly=quarterly, factors=factors)
-            fitted, year = _fit(model, fitted), moment.year
+            fitted, year = fit(model, fitted), moment.year
         applied = fitted.apply(monthly, endog_quarterly=quarterly, retain_standardization=True)
         growth = applied.predict(information_set="smoothed").loc[end, target]
         found[moment, quarter] = 100 * np.expm1(4 * growth / 100)
     return found
+
+
+def frames(data):
+    """A model's monthly and quarterly values, as DynamicFactorMQ takes them."""
+    monthly = data.tiers[0]
+    end = pd.Period(monthly.frequency.label(monthly.panel.frontier), "M")
+    return {"endog": _frame(monthly, end), "endog_quarterly": _frame(data.tiers[1], end)}
+
+
+def model_of(data):
+    """With one factor, which is statsmodels' default and its quickest."""
+    return DynamicFactorMQ(**frames(data))
 
 
 def _factors(name):
@@ -51,7 +63,7 @@ def _factors(name):
     return ["global", "labour" if name in LABOUR else "surveys" if name in SURVEYS else "real"]
 
 
-def _fit(model, previous):
+def fit(model, previous):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the steps are capped on purpose
         if previous is None:

@@ -6,23 +6,24 @@ from benchmarks.common import data_folder, print_table
 import argparse
 import statistics
 import time
-import warnings
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import compress
+from typing import NamedTuple
 
 import msgspec
-import numpy as np
-import pandas as pd
-from statsmodels.tsa.api import DynamicFactorMQ
 
+from benchmarks import factor_model
 from firstprint.config import load_config
 from firstprint.handlers.loading import load_history
-from firstprint.handlers.updates import apply_update
+from firstprint.handlers.updates import record_update
+from firstprint.messages.flash import flash_message
 from firstprint.messages.outgoing import forecast_messages, model_message
+from firstprint.model.data import ModelData
 from firstprint.model.history import in_release_order
 from firstprint.model.model import Model
 
-CONFIGURATIONS = ["inflation.toml", "wide.toml"]
+CONFIGURATIONS = ["inflation.toml", "gdp.toml"]
 
 
 @dataclass
@@ -47,97 +48,98 @@ def encoded_messages(model, explanation=None):
     return [msgspec.json.encode(each) for each in messages]
 
 
+class Times(NamedTuple):
+    """Milliseconds of processor time, by vintage."""
+
+    first_answer: list
+    whole: list
+    refitted: list
+
+
 def time_firstprint(spec, earlier, vintages):
-    """The time of each vintage that changes a value, and how many of them brought a refit."""
+    """To the encoded flash, and then to all the encoded messages."""
     model = Model(spec)
     load_history(model, earlier)
     encoded_messages(model)
-    times, refits = [], 0
+    times = Times([], [], [])
     for vintage in vintages:
-        estimates = model.forecaster.estimates
-        with Stopwatch() as watch:
-            explanation = apply_update(model, vintage)
-            encoded_messages(model, explanation)
+        forecaster = model.forecaster
+        with Stopwatch() as whole:
+            with Stopwatch() as first_answer:
+                change = record_update(model.data, vintage)
+                preview = model.preview(change)
+                msgspec.json.encode(flash_message(model, preview, datetime.now(UTC)))
+            encoded_messages(model, model.advance(change, preview=preview))
         assert model.error is None, model.error
-        if explanation is not None:
-            times.append(watch)
-            refits += model.forecaster.estimates is not estimates
-    return times, refits
+        times.first_answer.append(first_answer.processor)
+        times.whole.append(whole.processor)
+        times.refitted.append(model.forecaster is not forecaster)
+    return times
 
 
-def transformed_frame(spec, updates):
-    """The monthly data as they stood after these updates."""
-    latest = {(r.period, r.series): r.value for update in updates for r in update.releases}
-    frame = pd.Series(latest, dtype=float).unstack()[spec.names]
-    frame.index = pd.PeriodIndex(frame.index, freq="M")
-    frame = frame.reindex(pd.period_range(frame.index.min(), frame.index.max()))
-    for series in spec.series:
-        if series.transform in ("log", "log_diff"):
-            frame[series.name] = 100 * np.log(frame[series.name])
-        if series.transform in ("diff", "log_diff"):
-            frame[series.name] = frame[series.name].diff()
-    return frame.iloc[1:]
-
-
-def time_statsmodels(spec, earlier, vintages):
-    """A one-factor model takes each vintage and explains the moves. It is never refitted."""
-    previous = DynamicFactorMQ(transformed_frame(spec, earlier)).fit(maxiter=5, disp=False)
-    times = []
-    for count in range(1, len(vintages) + 1):
-        frame = transformed_frame(spec, earlier + vintages[:count])
-        newest = frame.index[-1]
-        with Stopwatch() as watch:
-            current = previous.apply(frame, retain_standardization=True)
-            current.news(
-                previous,
-                start=newest - 1,
-                end=newest + spec.horizon,
-                comparison_type="previous",
-                revisions_details_start=False,  # as one sum, which is how firstprint gives them
-            )
-        times.append(watch)
-        previous = current
+def time_statsmodels(spec, earlier, vintages, every):
+    """At every few vintages: `apply` and `news`, and then a refit from the last estimates."""
+    data = ModelData(spec)
+    for update in earlier:
+        record_update(data, update)
+    fitted = factor_model.fit(factor_model.model_of(data), None)
+    times = Times([], [], [])
+    for index, vintage in enumerate(vintages):
+        if index % every:
+            record_update(data, vintage)
+            continue
+        previous = fitted.apply(**factor_model.frames(data), retain_standardization=True)
+        record_update(data, vintage)
+        frames = factor_model.frames(data)
+        newest = frames["endog"].index[-1]
+        with Stopwatch() as whole:
+            with Stopwatch() as first_answer:
+                previous.apply(**frames, retain_standardization=True).news(
+                    previous,
+                    start=newest - 1,
+                    end=newest + spec.horizon,
+                    comparison_type="previous",
+                    revisions_details_start=False,  # as one sum, which is how firstprint gives them
+                )
+            fitted = factor_model.fit(factor_model.model_of(data), fitted)
+        times.first_answer.append(first_answer.processor)
+        times.whole.append(whole.processor)
+        times.refitted.append(True)
     return times
 
 
 def summary(milliseconds):
     if not milliseconds:
         return ""
-    low, high = min(milliseconds), max(milliseconds)
-    return f"{statistics.median(milliseconds):.0f} ms ({low:.0f} to {high:.0f})"
+    return f"{statistics.median(milliseconds):,.1f}, {statistics.mean(milliseconds):,.1f}"
 
 
-def measure(config, count, peer_count):
-    spec, updates = config.spec, in_release_order(config.history())
-    times, refits = time_firstprint(spec, updates[:-count], updates[-count:])
-    peer = (
-        time_statsmodels(spec, updates[:-peer_count], updates[-peer_count:]) if peer_count else []
-    )
-    return [
-        spec.name,
-        len(spec.series),
-        f"{refits} of {len(times)}",
-        summary([each.processor for each in times]),
-        summary([each.wall for each in times]),
-        summary([each.processor for each in peer]),
-    ]
+def row(name, times):
+    with_refit = list(compress(times.whole, times.refitted))
+    refits = f"{len(with_refit)} of {len(times.whole)}"
+    return [name, summary(times.first_answer), summary(times.whole), refits, summary(with_refit)]
+
+
+def rows(count, peer_every):
+    for file in CONFIGURATIONS:
+        for config in load_config(data_folder() / file).models.values():
+            spec, updates = config.spec, in_release_order(config.history())
+            work = spec, updates[:-count], updates[-count:]
+            yield row(f"{spec.name}, {len(spec.series)} series", time_firstprint(*work))
+            if spec.is_mixed and peer_every:
+                yield row("DynamicFactorMQ on the same", time_statsmodels(*work, peer_every))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--vintages", type=int, default=100, help="how many firstprint takes")
-    parser.add_argument("--peer-vintages", type=int, default=5, help="and statsmodels; 0 for none")
+    parser.add_argument("--peer-every", type=int, default=17, help="the peer's step; 0 for none")
     options = parser.parse_args()
-    if options.vintages < 1 or options.peer_vintages < 0:
-        parser.error("--vintages must be at least 1, and --peer-vintages at least 0")
-    warnings.filterwarnings("ignore", message="EM reached maximum")  # the peer's fit is not timed
-    rows = (
-        measure(config, options.vintages, options.peer_vintages)
-        for name in CONFIGURATIONS
-        for config in load_config(data_folder() / name).models.values()
-    )
-    header = ["Model", "Series", "Refits", "Processor time", "Wall time"]
-    print_table([*header, "statsmodels, processor time"], rows)
+    if options.vintages < 1 or options.peer_every < 0:
+        parser.error("--vintages must be at least 1, and --peer-every at least 0")
+    print("Median and mean, in milliseconds of processor time.\n")
+    header = ["Model", "To the flash", "To all messages", "Refits", "Those with a refit"]
+    print_table(header, rows(options.vintages, options.peer_every))
 
 
 if __name__ == "__main__":

@@ -81,6 +81,7 @@ def command(
             progress=reporting.progress(f"Replaying {each.spec.name}"),
             scheme=tracing,
             days_before=days_before,
+            second_process=True,
         )
         return Backtest(replayed, score(replayed, outsides.get(each.spec.name)), tracing)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firstprint.errors import FitError
+from firstprint.evaluation.fitting_ahead import fitting_ahead
 from firstprint.evaluation.quoted import InView, Odds, Quoting
 from firstprint.evaluation.simple_rivals import SimpleForecasts, simple_forecasts
 from firstprint.evaluation.timeline import Timeline, moment_of, plan, reach
@@ -126,14 +128,22 @@ def replay(
     progress: Progress = iter,
     scheme: Scheme | None = None,
     days_before: int = 0,
+    second_process: bool = False,
 ) -> Replay:
-    """Score the first releases of the periods that lie within ``first`` to ``last``."""
+    """Score the first releases of the periods that lie within ``first`` to ``last``.
+
+    With ``second_process``, a large replay starts one, so the main module must be importable.
+    """
     timeline, scheme = plan(spec, history, first, last, days_before), scheme or Scheme()
     model, recorder = Model(spec), _Recorder(spec, timeline, scheme, days_before)
-    model.fit = scheme.fit
-    load_history(model, timeline.updates[: timeline.extent.start], with_record=False)
-    for update in progress(timeline.updates[timeline.extent]):
-        recorder.step(model, update)
+    extent, updates = timeline.extent, timeline.updates
+    fitting: AbstractContextManager[Callable[[ModelData, int], Estimates]] = nullcontext(scheme.fit)
+    if second_process and type(scheme) is Scheme:
+        fitting = fitting_ahead(spec, updates[: extent.stop], first=extent.start)
+    with fitting as model.fit:
+        load_history(model, updates[: extent.start], with_record=False)
+        for update in progress(updates[extent]):
+            recorder.step(model, update)
     if not any(recorder.cases):
         column, span = next(each for each in enumerate(timeline.spans) if each[1])
         wait = f"{days_before} days or more " if days_before else ""

@@ -34,15 +34,6 @@ class Block:
     def mean(self) -> Array:
         return (self.var.path(self.recent, self.length) + self.baseline).ravel()
 
-    def loadings(self) -> Array:
-        """Of each cell on each period's orthonormal shocks."""
-        length, size = self.length, self.var.size
-        responses = self.var.responses(length)
-        loadings = np.zeros((length, size, length, size))
-        for shocked in range(length):
-            loadings[shocked:, :, shocked] = responses[: length - shocked]
-        return loadings.reshape(self.count, self.count)
-
 
 class Combinations(NamedTuple):
     """More cells, each a constant plus a weighted sum of the blocks' cells."""
@@ -78,7 +69,7 @@ class Stack:
         with np.errstate(over="ignore", invalid="ignore"):
             own = np.zeros((self.base_count, self.base_count))
             for block, part in zip(blocks, self.slices, strict=True):
-                own[part, part] = block.loadings()
+                own[part, part] = block.var.loadings(block.length)
             self.loadings = self.extended(own)
             self.variance: Array = np.vecdot(self.loadings, self.loadings)
         if not self.variance.max() < 1e200:

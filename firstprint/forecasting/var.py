@@ -98,6 +98,22 @@ class Var:
             values[end - size : end] = intercept + slopes.dot(values[end : end + lags * size])
         return values[: length * size].reshape(length, size)[::-1]
 
+    def loadings(self, length: int) -> Array:
+        """Of the next periods' values on their orthonormal shocks. It must not be changed: the
+        last is kept, since most updates ask for it again."""
+        if (kept := self._kept_loadings.get(length)) is None:
+            responses = self.responses(length)
+            loadings = np.zeros((length, self.size, length, self.size))
+            for shocked in range(length):
+                loadings[shocked:, :, shocked] = responses[: length - shocked]
+            self._kept_loadings.clear()
+            kept = self._kept_loadings[length] = loadings.reshape(length * self.size, -1)
+        return kept
+
+    @lazy
+    def _kept_loadings(self) -> dict[int, Array]:
+        return {}
+
     def responses(self, length: int) -> Array:
         """Moving-average weights on orthonormal shocks: ``[h]`` is Ψ[h] · root."""
         size, lags = self.size, self.lags

@@ -34,6 +34,7 @@ def apply_update(model: Model, update: Update) -> Explanation | None:
 def record_update(data: ModelData, update: Update) -> DataChange:
     """Record the releases that concern a model. Its forecasts are left as they were."""
     change = DataChange()
+    data.updates_recorded += 1
     replaced: dict[Place, Vintage] = {}
     for position, release in enumerate(update.releases):
         if release.series not in data.columns:
@@ -106,6 +107,8 @@ def _follow_vintages(data: ModelData, replaced: dict[Place, Vintage], change: Da
     for rank, tier in enumerate(data.tiers):
         own = [place for place in values if data.homes[place.column].rank == rank]
         surveyed = {p.period for p in figures if data.homes[p.column - data.size].rank == rank}
+        if not own and not surveyed:
+            continue
         extent = tier.sample_extent()
         if (
             _set_values(data, tier, own)
@@ -117,7 +120,7 @@ def _follow_vintages(data: ModelData, replaced: dict[Place, Vintage], change: Da
             change.resampled.add(rank)
             change.resized.add(rank)
         change.resampled |= _slower_samples_with(data, rank, own)
-    for place in values:
+    for place in values if any(data.vintages[data.size :]) else ():
         if consensus := consensus_on(data, place):
             change.revised |= data.spec.use_consensus
             if follow_base(data, consensus):
@@ -153,7 +156,8 @@ def _slower_samples_with(data: ModelData, rank: int, places: list[Place]) -> set
     if not places or rank == len(data.tiers) - 1:
         return set()
     # A value after a gap fills that gap in, back to the value before it.
-    day = data.tiers[rank].frequency.first_day(min(_gap_start(data, each) for each in places))
+    oldest = {place.column: place for place in reversed(places)}.values()
+    day = data.tiers[rank].frequency.first_day(min(_gap_start(data, each) for each in oldest))
     return {
         slower
         for slower, tier in enumerate(data.tiers)

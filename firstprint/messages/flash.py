@@ -11,18 +11,17 @@ def flash_message(model: Model, preview: Preview, issued_at: datetime) -> FlashM
     """Each series' oldest awaited period. The model has not advanced yet, so the messages that
     follow will have the next ``seq``."""
     previous, posterior = preview.previous, preview.posterior
-    oldest = {place.column: place for place in reversed(preview.edge.awaited)}
     scales = previous.scales_by_series
     forecasts = []
-    for column, place in sorted(oldest.items()):
+    for place in preview.edge.awaited:
         cell, row = preview.edge.cells[place], previous.rows.get(place)
         mean = posterior.mean.item(cell)
         forecasts.append(
             FlashForecast(
-                series=model.spec.series[column].name,
+                series=model.spec.series[place.column].name,
                 period=model.spec.label(*place),
                 mean=mean,
-                msfe_shock=posterior.variance.item(cell) * scales.get(column, 1.0),
+                msfe_shock=posterior.variance.item(cell) * scales.get(place.column, 1.0),
                 change=None if row is None else mean - previous.mean(place),
             )
         )

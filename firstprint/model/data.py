@@ -45,6 +45,7 @@ class ModelData:
         self.vintages = vintages or [{} for _ in range(2 * self.size)]
         self.schedules = [series.schedule(spec.frequency) for series in spec.series]
         self.tiers = [Tier(each, self.vintages) for each in spec.tiers()]
+        self.updates_recorded = 0  # since it was made
         self.main_rank = spec.main_tier()
         self.homes = {
             column: Home(tier, position, rank)

@@ -53,7 +53,7 @@ def make_preview(data: ModelData, previous: Forecasts, arrivals: list[Place]) ->
     if None in map(data.newest, range(data.size)):  # a series has lost all its values
         return None
     try:
-        edge = RaggedEdge(data, earlier.forecaster, arrivals, earlier.anchors, with_levels=False)
+        edge = RaggedEdge(data, earlier.forecaster, arrivals, earlier.anchors, in_full=False)
         return Preview(previous, edge, edge.condition())
     except FitError:
         return None

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from itertools import product
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -45,9 +45,9 @@ class RaggedEdge:
         arrivals: Sequence[Place] = (),
         before: Sequence[int] | None = None,
         *,
-        with_levels: bool = True,
+        in_full: bool = True,
     ) -> None:
-        """Without ``with_levels``, awaited values have no cells for their levels and views."""
+        """Unless ``in_full``, only each series' oldest period is awaited, without level or views."""
         self.forecaster, self._data = forecaster, data
         self.spans = edge_spans(data, [each.joint.lags for each in forecaster.tiers], before)
         self._layout = EdgeCells(data, forecaster.tiers, self.spans)
@@ -61,10 +61,10 @@ class RaggedEdge:
             self._add_values(rank)
             self._add_consensus(rank)
         self.arrivals = [place for place in arrivals if place in self._observations]
-        self.awaited = self._awaited()
+        self.awaited = self._awaited(most=None if in_full else 1)
         # The change in the level that each view of an awaited value shows.
         self.views: dict[tuple[Place, View], Reading] = {}
-        for place in self.awaited if with_levels else ():
+        for place in self.awaited if in_full else ():
             self._level(place)
             for view in data.spec.series[place.column].show:
                 if reading := self._change(place, view):
@@ -186,15 +186,16 @@ class RaggedEdge:
             earlier -= span
         return earlier
 
-    def _awaited(self) -> list[Place]:
+    def _awaited(self, most: int | None) -> list[Place]:
         """By column, then period: those up to the horizon, neither released nor cancelled."""
-        data, found = self._data, []
+        data, found = self._data, list[Place]()
         for column in range(data.size):
             span, newest = self.span_of(column), data.newest(column)
             if newest is not None and newest >= span.anchor:
                 last = span.last_forecast[data.homes[column].position]
                 periods = range(span.last_complete + 1, last + 1)
-                found += [Place(column, p) for p in periods if data.is_awaited(column, p)]
+                awaited = (Place(column, p) for p in periods if data.is_awaited(column, p))
+                found += islice(awaited, most)
         return found
 
     def _change(self, place: Place, view: View) -> Reading | None:
