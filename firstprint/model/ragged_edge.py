@@ -47,7 +47,7 @@ class RaggedEdge:
         *,
         in_full: bool = True,
     ) -> None:
-        """Unless ``in_full``, only each series' oldest period is awaited, without level or views."""
+        """Unless ``in_full``, each series awaits its oldest period alone, with no level."""
         self.forecaster, self._data = forecaster, data
         self.spans = edge_spans(data, [each.joint.lags for each in forecaster.tiers], before)
         self._layout = EdgeCells(data, forecaster.tiers, self.spans)
