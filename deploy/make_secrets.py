@@ -58,7 +58,9 @@ def write_secrets(folder: Path, hosts: list[str]) -> None:
     files = {
         "mosquitto/passwords": [f"{user}:{mosquitto_hash(password[user])}" for user in USERS],
         "users.acl": [
-            "user default off",
+            # Nobody can log in as it. Redis 7.0 replays its append-only file as this user, though,
+            # and drops every transaction unless it has the rights.
+            "user default off ~* &* +@all",
             f"user firstprint on #{redis_hash} ~* +@all -@dangerous +config|get +info",
         ],
         "firstprint.env": [

@@ -56,6 +56,13 @@ for other, last in each(beats) do
     changed = true
   end
 end
+-- Redis lost part of what it knew of a member.
+for _, other in ipairs(redis.call('HKEYS', records)) do
+  if redis.call('HEXISTS', beats, other) == 0 then
+    redis.call('HDEL', records, other)
+    changed = true
+  end
+end
 for other, since in each(gone) do
   if now - since > 60000 then redis.call('HDEL', gone, other) end
 end

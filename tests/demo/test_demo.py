@@ -1,5 +1,7 @@
 import re
 
+import pytest
+
 from tests.servers import listening
 from tests.service import cli
 
@@ -10,6 +12,7 @@ def scores(output, series):
     return [float(each) for each in re.search(rf"\n {series} +(.*)", table)[1].split()[:5]]
 
 
+@pytest.mark.slow
 def test_demo_replays_sharpens_the_pce_forecast_nowcasts_gdp_and_leaves_nothing(tmp_path):
     result = cli("demo", cwd=tmp_path)
     assert (result.returncode, result.stderr) == (0, "")

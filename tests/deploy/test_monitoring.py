@@ -6,6 +6,7 @@ import urllib.parse
 import urllib.request
 from pathlib import Path
 
+import pytest
 import yaml
 
 from firstprint.daemon.embedded.supervisor import HOST, Launch
@@ -69,6 +70,7 @@ def test_each_alert_has_both_cases_and_advice():
 
 
 @needs("prometheus", "promtool")
+@pytest.mark.slow
 def test_a_real_prometheus_answers_every_query(embedded_servers, tmp_path):
     event = "BEGIN:VEVENT\nSUMMARY:Jobs\nDTSTART:20100305T133000Z\nEND:VEVENT"
     with Providers() as host:

@@ -168,3 +168,14 @@ def test_systemd_accepts_the_unit(tmp_path):
         text = text.replace("/opt/firstprint/bin/firstprint", sys.executable)
         unit.write_text(text.replace("ProtectHome", spelling))
         assert (subprocess.run(command, capture_output=True).returncode == 0) == valid
+
+
+@needs("redis-server", "openssl")
+def test_redis_keeps_a_scripts_writes_through_a_restart(stack):
+    with Store(stack / "redis") as store:
+        with redis.Redis.from_url(store.url) as client:
+            client.eval("redis.call('SET', 'a', 1); redis.call('SET', 'b', 2)", 0)
+        store.kill()
+        store.start()
+        with redis.Redis.from_url(store.url) as client:
+            assert client.mget("a", "b") == [b"1", b"2"]

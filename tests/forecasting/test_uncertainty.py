@@ -68,6 +68,7 @@ def test_hump_of_table_d6(beta, step, peak, last):
         pytest.param(0.8, 25, [4.5, 6.2, 7.1, 7.7], marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_monte_carlo_gives_table_1a(beta, n, printed):
     data = np.random.default_rng(0).standard_normal((25_000, n, 1))
     data[:, 0] /= np.sqrt(1 - beta**2)

@@ -117,6 +117,7 @@ def test_fred_history_then_a_report_in_one_batch(embedded_servers, tmp_path):
     assert KEY not in daemon.log.read_text()
 
 
+@pytest.mark.slow
 def test_calendar_at_a_url_outlives_its_host(embedded_servers, tmp_path):
     event = "BEGIN:VEVENT\nSUMMARY:Jobs\nDTSTART:20100205T133000Z\nEND:VEVENT"
     with Providers() as server:

@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from tests.kit import label
 from tests.servers import Probe, wait_until
 from tests.service import DATA, Daemon, cli, deliver, true_release, write_project
@@ -25,6 +27,7 @@ def figures(daemon):
     return messages
 
 
+@pytest.mark.slow
 def test_correction_ends_as_a_run_without_the_slip(tmp_path, embedded_servers):
     config, servers = write_project(tmp_path, CONFIG), embedded_servers
     with Probe(servers.broker.url) as probe:

@@ -2,12 +2,14 @@
 
 import random
 
+import pytest
 import redis
 
 from tests.servers import Probe, wait_until
 from tests.service import Daemon, deliver, figures, offline, true_release, write_project
 
 
+@pytest.mark.slow
 def test_kills_at_random_points_end_as_an_undisturbed_run(servers, tmp_path):
     config, rng = write_project(tmp_path), random.Random(0)
     releases = [true_release(row, column) for row in range(120, 160) for column in range(3)][:-1]

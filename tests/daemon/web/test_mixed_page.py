@@ -62,6 +62,7 @@ def number(locator):
     return float(locator.inner_text().replace("−", "-"))
 
 
+@pytest.mark.slow
 def test_a_nowcast_moves_and_survives_a_restart(page, embedded_servers, tmp_path):
     def nowcast():
         return daemon.forecasts()[0]["forecasts"][0]["views"]["annualised"]
