@@ -20,7 +20,7 @@ lint: .venv/.dev
 	$(BIN)/lint-imports --no-cache --no-logo
 
 schemas: .venv/.runtime
-	for name in release forecast model calendar receipt rejection status; do \
+	for name in release forecast flash model calendar receipt rejection status; do \
 	  $(BIN)/firstprint schema $$name > docs/schemas/$$name.json; done
 
 # Needs uv. Run it after changing the dependencies in pyproject.toml.

@@ -10,6 +10,7 @@ from firstprint.messages.incoming import ReleaseMessage
 TYPES = {
     "release": ReleaseMessage,
     "forecast": types.ForecastMessage,
+    "flash": types.FlashMessage,
     "model": types.ModelMessage,
     "calendar": types.CalendarMessage,
     "receipt": types.Receipt,

@@ -1,6 +1,7 @@
 """``firstprint watch``."""
 
 import asyncio
+import math
 from contextlib import suppress
 
 import click
@@ -12,15 +13,23 @@ from firstprint.cli.options import model_option
 from firstprint.daemon.mqtt.client import connect_client
 from firstprint.daemon.mqtt.connection import BrokerError, Incoming
 from firstprint.messages.topics import Topics, check_name
-from firstprint.messages.types import ForecastMessage, Rejection, Status
+from firstprint.messages.types import (
+    FlashForecast,
+    FlashMessage,
+    ForecastMessage,
+    Rejection,
+    Status,
+)
+
+_FLASH_MOVES = 3
 
 
 @click.command()
 @daemon_options(broker=True)
 @model_option
-@click.option("--json", "as_json", is_flag=True, help="Print each message as a line of JSON.")
+@click.option("--json", "as_json", is_flag=True, help="Print each forecast as a line of JSON.")
 def command(mqtt: str, topics: Topics, model: str | None, as_json: bool) -> None:
-    """Follow each series' nearest forecast until Ctrl-C."""
+    """Follow each series' nearest forecast, and each flash, until Ctrl-C."""
     if model is not None:
         check_name(model, "model")
     with suppress(KeyboardInterrupt):
@@ -32,6 +41,7 @@ class _Watcher:
         self._topics, self._as_json = topics, as_json
         self._out, self._notes = display.console(), display.console(stderr=True)
         self._latest: dict[str, ForecastMessage] = {}
+        self._seqs: dict[str, int] = {}  # the newest that was shown of each model
         self._cautions = display.NewCautions(self._notes)
 
     async def follow(self, url: str, model: str) -> None:
@@ -43,6 +53,9 @@ class _Watcher:
                     await live.subscribe(
                         topics.forecast(model, "+"), topics.status, topics.rejected
                     )
+                    if not self._as_json:
+                        with suppress(BrokerError):  # access rules may leave out the flash
+                            await live.subscribe(topics.flash(model))
                     has_connected = connected = True
                     self._notes.print(f"Watching {topics.forecast(model, '+')}", style="dim")
                     while True:
@@ -64,8 +77,18 @@ class _Watcher:
         elif incoming.topic == self._topics.rejected:
             reason = msgspec.json.decode(incoming.payload, type=Rejection).reason
             self._notes.print(f"Rejected: {display.plain(reason)}", style="yellow")
+        elif incoming.topic.startswith(self._topics.flash("")):
+            self._show_flash(msgspec.json.decode(incoming.payload, type=FlashMessage))
         else:
             self._show_forecast(incoming)
+
+    def _show_flash(self, flash: FlashMessage) -> None:
+        if flash.seq <= self._seqs.get(flash.model, 0):
+            return
+        self._seqs[flash.model] = flash.seq
+        moved = sorted((each for each in flash.forecasts if each.change), key=_size, reverse=True)
+        moves = ", ".join(map(_move, moved[:_FLASH_MOVES])) or "no standing forecast moved"
+        self._out.print(display.plain(f"  {flash.model} flash: {moves}"), style="cyan")
 
     def _show_forecast(self, incoming: Incoming) -> None:
         message = msgspec.json.decode(incoming.payload, type=ForecastMessage)
@@ -73,6 +96,7 @@ class _Watcher:
         if previous is not None and previous.seq == message.seq:
             return
         self._latest[incoming.topic] = message
+        self._seqs[message.model] = max(message.seq, self._seqs.get(message.model, 0))
         self._cautions.show(message)
         if self._as_json:
             click.echo(incoming.payload)
@@ -83,3 +107,14 @@ class _Watcher:
             before = next((each for each in earlier if each.period == now.period), None)
             line = display.move_line(message, now, before)
             self._out.print(line.append("  " + ", ".join(display.causes(now)), "dim"))
+
+
+def _size(forecast: FlashForecast) -> float:
+    """Of its move, in standard errors."""
+    return abs(forecast.change or 0) / (math.sqrt(forecast.msfe_shock) or 1)
+
+
+def _move(forecast: FlashForecast) -> str:
+    means = forecast.mean - (forecast.change or 0), forecast.mean
+    move = " → ".join(display.figure(each, math.sqrt(forecast.msfe_shock)) for each in means)
+    return f"{forecast.series} {forecast.period} {move}"

@@ -46,6 +46,12 @@ class Metrics:
             buckets=_SECONDS,
             registry=self.registry,
         )
+        self.flash_latency = Histogram(
+            "firstprint_flash_latency_seconds",
+            "Time from a release's arrival until its last flash is handed to the broker.",
+            buckets=_SECONDS,
+            registry=self.registry,
+        )
         self.refits = Counter(
             "firstprint_refits", "Re-estimations.", ["model", "outcome"], registry=self.registry
         )

@@ -203,6 +203,7 @@ class Daemon:
             waiting_for=self.waiting_for,
             clock=clock,
             problems=lambda: problems_of(self._workers.reports.of_all()),
+            flashes=latest.flashes,
         )
         self._web_parts = [copies, api, status, series, overview, page]  # they hold the config
         self.routes = [*api.routes(), *status.routes(), *series.routes(), *page.routes()]

@@ -121,6 +121,7 @@ class Workers:
             topics=topics,
             metrics=resources.metrics,
             problems=resources.problems,
+            clock=resources.clock,
             on_applied=self._future_dates.note,
         )
         self._intake: Intake | None = None

@@ -47,6 +47,8 @@ def test_publish_reports_each_outcome_and_watch_shows_the_move(embedded_servers,
             watcher.kill()
     assert f"a {period} " in shown.read_text()
     assert "unknown series '[bold]" in shown.read_text()
+    assert "m flash: " in shown.read_text()
+    assert "n flash" not in shown.read_text()
     assert "n/c" not in shown.read_text()
 
 

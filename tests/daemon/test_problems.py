@@ -48,7 +48,7 @@ def test_a_clock_that_steps_back_is_noticed(tmp_path):
     now, (problems, gauge) = datetime.now(UTC), problems_and_gauge()
     spec = load_config(write_project(tmp_path)).specs[0]
     live = LiveModel(Model(spec), "", Position(0, ""), message_set=None)
-    live.record(Update([Release("a", "2010-01", 1.0)], received_at=now))
+    live.record(Update([Release("a", "2010-01", 1.0)], received_at=now), now)
     readings = iter([now, now])
 
     async def watch():

@@ -24,7 +24,7 @@ _WINDOW = 1024
 _WRITE_BYTES = 64 * 1024
 # Past either, reading stops, and the broker holds the rest. Only QoS 0 is sent that far ahead.
 _INBOX_MESSAGES, _INBOX_BYTES = 10_000, 32 * 1024 * 1024
-_PUBLISH_QOS_1 = 0x32
+_PUBLISH_QOS_0, _PUBLISH_QOS_1 = 0x30, 0x32
 
 
 class BrokerError(ServiceError):
@@ -128,6 +128,7 @@ class Connection:
         self._inbox: deque[Incoming] = deque()
         self._inbox_bytes, self._paused = 0, False
         self._unsent: deque[Outgoing] = deque()
+        self._ahead = bytearray()  # packets at QoS 0
         self._in_flight: dict[int, Outgoing] = {}
         self._unacknowledged: dict[int, Incoming] = {}
         self._send_scheduled = False
@@ -186,6 +187,12 @@ class Connection:
         if not self._send_scheduled:
             self._schedule_send()
 
+    def publish_ahead(self, topic: str, payload: bytes) -> None:
+        """Queue a message at QoS 0, in front of those that wait for room at QoS 1."""
+        _append_publish(self._ahead, None, topic, payload, retain=False)
+        if not self._send_scheduled:
+            self._schedule_send()
+
     @property
     def backlog(self) -> int:
         """How many published messages the broker has not acknowledged."""
@@ -232,14 +239,21 @@ class Connection:
         """Write what is queued."""
         # paho's own publish costs a lock-bearing object and a system call for each message.
         self._send_scheduled = False
+        if self._loss is None and self._ahead:
+            packets, self._ahead = self._ahead, bytearray()
+            self._write(packets)
         while self._loss is None and self._unsent and len(self._in_flight) < _WINDOW:
             packets = bytearray()
             while self._unsent and len(self._in_flight) < _WINDOW and len(packets) < _WRITE_BYTES:
                 packet_id = self._paho._mid_generate()
                 self._in_flight[packet_id] = message = self._unsent.popleft()
                 _append_publish(packets, packet_id, *message)
-            self._paho._packet_queue(paho.PUBLISH, packets, 0, 1)
-            self._paho.loop_write()
+            self._write(packets)
+
+    def _write(self, packets: bytearray) -> None:
+        # Labelled QoS 1 whatever they are, or paho would look for a record of its own to update.
+        self._paho._packet_queue(paho.PUBLISH, packets, 0, 1)
+        self._paho.loop_write()
 
     def _on_puback(self, _command: str) -> int:
         self._in_flight.pop(int.from_bytes(self._paho._in_packet["packet"][:2]), None)
@@ -379,15 +393,16 @@ def _why_not_connected(error: BaseException) -> str:
 
 
 def _append_publish(
-    packets: bytearray, packet_id: int, topic: str, payload: bytes, retain: bool
+    packets: bytearray, packet_id: int | None, topic: str, payload: bytes, retain: bool
 ) -> None:
-    """Add a QoS 1 PUBLISH packet (MQTT 3.1.1, section 3.3)."""
+    """Add a PUBLISH packet (MQTT 3.1.1, section 3.3): QoS 1, or 0 without an identifier."""
     name = topic.encode()
-    packets.append(_PUBLISH_QOS_1 | retain)
-    remaining = len(name) + len(payload) + 4
+    identifier = b"" if packet_id is None else packet_id.to_bytes(2)
+    packets.append((_PUBLISH_QOS_1 if identifier else _PUBLISH_QOS_0) | retain)
+    remaining = len(name) + len(identifier) + len(payload) + 2
     while remaining > 0x7F:
         packets.append(remaining & 0x7F | 0x80)
         remaining >>= 7
     packets.append(remaining)
-    packets += len(name).to_bytes(2) + name + packet_id.to_bytes(2)
+    packets += len(name).to_bytes(2) + name + identifier
     packets += payload

@@ -125,6 +125,18 @@ class Publisher:
         elif self._held is not None:
             self._held.append(Outgoing(topic, payload, False))
 
+    def send_ahead(self, topic: str, payload: bytes) -> None:
+        """At QoS 0, before all that is queued. Without a connection it is dropped."""
+        if self._connection is not None and self._surely_fits(len(topic) + len(payload)):
+            self._connection.publish_ahead(topic, payload)
+
+    def _surely_fits(self, size: int) -> bool:
+        """If the broker has a limit, only the sizes of messages that it took are known to fit."""
+        if self._too_large is None:
+            return True
+        sizes = (len(topic) + len(payload) for topic, payload in self._retained.items())
+        return any(size <= taken < self._too_large for taken in sizes)
+
     def retain(self, topic: str, payload: bytes) -> None:
         """Publish now, and again after each reconnection. An empty payload clears the topic."""
         self._retained[topic] = payload

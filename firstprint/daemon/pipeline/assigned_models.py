@@ -143,6 +143,10 @@ class AssignedModels:
                 self._warned.add(key)
                 _log.warning("model warning", extra={"model": name, "reason": warning})
 
+    def publish_flash(self, live: LiveModel, flash: bytes) -> None:
+        self._publisher.send_ahead(self._topics.flash(live.name), flash)
+        self._latest.flashes[live.name] = flash
+
     async def save(self, models: list[LiveModel]) -> None:
         await _in_groups(each.save(self._snapshots) for each in models)
 

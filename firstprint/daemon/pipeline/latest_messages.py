@@ -36,6 +36,7 @@ class LatestMessages:
         self._message_sets: dict[str, MessageSet] = {}
         # Kept for models no longer served, in case Redis loses what their seq came from.
         self.last_published: dict[str, LastPublished] = {}
+        self.flashes: dict[str, bytes] = {}
         self.is_current: Callable[[], bool] = lambda: True
 
     def put(self, name: str, message_set: MessageSet, position: Position) -> None:
@@ -46,9 +47,11 @@ class LatestMessages:
 
     def remove(self, name: str) -> None:
         self._message_sets.pop(name, None)
+        self.flashes.pop(name, None)
 
     def clear(self) -> None:
         self._message_sets.clear()
+        self.flashes.clear()
 
     def get(self, name: str) -> MessageSet | None:
         return self._message_sets.get(name)

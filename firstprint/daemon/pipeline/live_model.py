@@ -3,12 +3,14 @@
 import logging
 from collections.abc import Mapping
 from datetime import datetime
+from typing import NamedTuple
 
 import msgspec
 
 from firstprint.daemon.pipeline.latest_messages import MessageSet
 from firstprint.handlers.loading import load_history_and_log
 from firstprint.handlers.updates import record_update
+from firstprint.messages.flash import flash_message
 from firstprint.messages.outgoing import forecast_messages, model_message
 from firstprint.model.data import DataChange
 from firstprint.model.estimation import Estimates
@@ -16,7 +18,7 @@ from firstprint.model.events import Release, Update
 from firstprint.model.forecasts import Forecasts
 from firstprint.model.history import history_and_log
 from firstprint.model.model import Model
-from firstprint.model.news import Explanation, explain_correction
+from firstprint.model.news import Explanation, Preview, explain_correction
 from firstprint.model.spec import ModelSpec
 from firstprint.model.track_record import TrackRecord
 from firstprint.model.vintages import Place
@@ -26,6 +28,14 @@ from firstprint.state.snapshots import Published, Snapshots
 
 _log = logging.getLogger(__name__)
 _encode = msgspec.json.Encoder().encode
+
+
+class Recorded(NamedTuple):
+    """An update that is in a model's data, and that the model has yet to follow."""
+
+    change: DataChange
+    preview: Preview | None = None
+    flash: bytes | None = None
 
 
 class LiveModel:
@@ -93,15 +103,22 @@ class LiveModel:
     def unsaved(self) -> bool:
         return bool(self._touched or self._unsaved_messages)
 
-    def record(self, update: Update) -> DataChange:
+    def record(self, update: Update, issued_at: datetime) -> Recorded:
         change = record_update(self.model.data, update)
         self._touched |= change.touched
         self._rescheduled |= change.rescheduled
-        return change
-
-    def advance(self, change: DataChange, issued_at: datetime) -> None:
         try:
-            self.message_set = _encode_messages(self.model, issued_at, self.model.advance(change))
+            if change.visible and (preview := self.model.preview(change)):
+                flash = _encode(flash_message(self.model, preview, issued_at))
+                return Recorded(change, preview, flash)
+        except Exception as error:  # the refit may yet succeed
+            _log.error("flash failed", extra={"model": self.name}, exc_info=error)
+        return Recorded(change)
+
+    def advance(self, recorded: Recorded, issued_at: datetime) -> None:
+        try:
+            explanation = self.model.advance(recorded.change, preview=recorded.preview)
+            self.message_set = _encode_messages(self.model, issued_at, explanation)
         except Exception as error:
             _mark_failed(self.model, error)
             self.message_set = _encode_messages(self.model, issued_at, None)

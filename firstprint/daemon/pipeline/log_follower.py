@@ -6,39 +6,28 @@ applied again and gives the same messages under the same seq.
 """
 
 import asyncio
-import logging
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
-
-import msgspec
+from datetime import datetime
 
 from firstprint.daemon.cluster.membership import Membership
 from firstprint.daemon.connection_state import ConnectionState
 from firstprint.daemon.metrics import Metrics
 from firstprint.daemon.mqtt.publisher import Publisher
-from firstprint.daemon.pipeline import receipts
 from firstprint.daemon.pipeline.assigned_models import AssignedModels
-from firstprint.daemon.pipeline.live_model import LiveModel
+from firstprint.daemon.pipeline.updater import TURN, Updater
 from firstprint.daemon.problems import Problems
-from firstprint.handlers.corrections import has_correction
 from firstprint.messages.topics import Topics
-from firstprint.messages.types import Receipt, Result
-from firstprint.model.data import DataChange
 from firstprint.model.events import Update
-from firstprint.model.vintages import Vintage
 from firstprint.state.connection import FAILURES
 from firstprint.state.leases import INTAKE
 from firstprint.state.log import Entry, Log, Position
 
-_log = logging.getLogger(__name__)
-
 _HEARTBEAT = 0.5
 _SAVE_WHEN_IDLE, _SAVE_WHEN_BUSY = 0.005, 0.25  # seconds; saving waits for messages to get out
-_INLINE_RELEASES, _INLINE_SERIES = 200, 30  # larger work, and every refit, leaves the event loop
 _CHECKPOINT_ENTRIES = 1000  # a model that no entry touches still saves its place this often
-_TURN = 0.002  # seconds of work, after which the sockets get a turn
 
 
 class _LogReplacedError(Exception):
@@ -56,33 +45,41 @@ class LogFollower:
         topics: Topics,
         metrics: Metrics,
         problems: Problems,
+        clock: Callable[[], datetime],
         on_applied: Callable[[Update], None],
     ) -> None:
-        self._problems, self._on_applied = problems, on_applied
         self._models, self._membership, self._log, self._redis_state = (
             models,
             membership,
             log,
             redis_state,
         )
-        self._publisher, self._topics, self._metrics = publisher, topics, metrics
-        self._users: dict[str, list[str]] = {}
-        for spec in models.specs.values():
-            for series in spec.names:
-                self._users.setdefault(series, []).append(spec.name)
-            for outcome in ("fitted", "failed"):
-                metrics.refits.labels(spec.name, outcome)
-        self._position: Position | None = None  # None while no model is served
+        self._publisher = publisher
+        self._position: Position | None = None  # of the last entry begun; None without models
         self._newest = 0
         self._offered: deque[Entry] = deque(maxlen=32)
         self._unsaved_since: float | None = None
         self._share: object = None
         self._wake = membership.listen()
+        self._updater = Updater(
+            models=models,
+            publisher=publisher,
+            topics=topics,
+            metrics=metrics,
+            problems=problems,
+            clock=clock,
+            on_applied=on_applied,
+            on_finished=self._wake.set,
+        )
         self.loaded = asyncio.Event()
 
     @property
     def backlog(self) -> int:
         """Entries in the log that are still to be applied."""
+        return self._not_begun + self._updater.under_way
+
+    @property
+    def _not_begun(self) -> int:
         return max(self._newest - self._position.number, 0) if self._position else 0
 
     def offer(self, entry: Entry) -> None:
@@ -93,18 +90,25 @@ class LogFollower:
 
     async def run(self) -> None:
         await self._membership.confirmed()
+        try:
+            await self._keep_up()
+        finally:
+            self._updater.cancel()
+
+    async def _keep_up(self) -> None:
         while True:
             try:
                 self._wake.clear()
                 if self._membership.assigned is not self._share:
                     await self._load_assigned()
                     self._redis_state.up()
-                if self.backlog:
+                if self._not_begun:
                     await self._follow(self._newest)
                 else:
                     await self._rest()
                 self._redis_state.up()
             except _LogReplacedError:
+                await self._updater.settle()
                 for name in list(self._models.live):
                     self._models.drop(name)
                 self._position = self._share = None
@@ -122,8 +126,8 @@ class LogFollower:
             try:
                 if entries := await self._log.wait(self._newest, _HEARTBEAT):
                     self.offer(entries[0])
-                    if self.backlog > 1:  # it will read them by the page
-                        await asyncio.sleep(_TURN)
+                    if self._not_begun > 1:  # it will read them by the page
+                        await asyncio.sleep(TURN)
                         self._newest = (await self._log.head() or entries[0].position).number
             except FAILURES:
                 await asyncio.sleep(0.1)
@@ -134,6 +138,7 @@ class LogFollower:
             await asyncio.sleep(0.005)
 
     async def _load_assigned(self) -> None:
+        await self._updater.settle()
         share, models = self._membership.assigned, self._models
         self._mark_place()
         await models.hand_over()
@@ -150,6 +155,7 @@ class LogFollower:
             async with asyncio.timeout(2):
                 await self._publisher.connected()
         await self._follow(head.number)
+        await self._updater.settle()
         models.announce()
         self._share = share
         if share:
@@ -172,15 +178,18 @@ class LogFollower:
                 if entry.position.number != self._position.number + 1:
                     break
                 await self._apply(entry)
-                if time.monotonic() - (self._unsaved_since or 0) > _SAVE_WHEN_BUSY and self.backlog:
+                if self._not_begun and self._is_save_overdue():
                     await self._save()
 
     async def _rest(self) -> None:
         """Wait for an entry. While there is none, save, or check that the log is the same log."""
+        if not self._updater.is_idle():
+            await self._wake.wait()
+            return
         with suppress(TimeoutError):
             async with asyncio.timeout(_SAVE_WHEN_IDLE if self._unsaved_since else _HEARTBEAT):
                 await self._wake.wait()
-                if time.monotonic() - (self._unsaved_since or time.monotonic()) < _SAVE_WHEN_BUSY:
+                if not self._is_save_overdue():
                     return
         if self._unsaved_since is not None:
             return await self._save()
@@ -194,92 +203,17 @@ class LogFollower:
         assert self._position is not None
         if entry.previous != self._position.token:
             raise _LogReplacedError
-        started, update = time.perf_counter(), entry.update
-        issued_at = update.received_at
-        assert issued_at is not None
         self._unsaved_since = self._unsaved_since or time.monotonic()
-        before = self._vintages_before(update)
-        if update.origin == "history":
-            # Vintages belong before the rest of the log, so that they can be replayed in order.
-            await self._models.rebuild(self._concerned(entry), entry.position)
-            self._position = entry.position
-            return
-        corrected = {}
-        if has_correction(update):
-            corrected = await self._models.correct(self._concerned(entry), entry)
-        changes: dict[LiveModel, DataChange] = {}
-        slow, turn = [], started
-        for live in self._concerned(entry):
-            if len(update.releases) > _INLINE_RELEASES:
-                change = changes[live] = await asyncio.to_thread(live.record, update)
-            else:
-                change = changes[live] = live.record(update)
-            live.position = entry.position
-            if change.visible and _is_slow(live, change):
-                slow.append(live)  # quick updates never wait for another model's refit
-            elif change.visible:
-                live.advance(change, issued_at)
-                self._models.publish(live)
-            if time.perf_counter() - turn > _TURN:
-                await asyncio.sleep(0)
-                turn = time.perf_counter()
-        for live in sorted(slow, key=lambda each: bool(each.model.tiers_to_refit(changes[each]))):
-            refit = live.model.tiers_to_refit(changes[live])
-            await asyncio.to_thread(live.advance, changes[live], issued_at)
-            if refit:
-                outcome = "fitted" if live.model.error is None else "failed"
-                self._metrics.refits.labels(live.name, outcome).inc()
-            self._models.publish(live)
-        self._publisher.push()
+        await self._updater.begin(entry)
         self._position = entry.position
-        for live, outcomes in corrected.items():
-            changes.setdefault(live, DataChange()).outcomes.update(outcomes)
-        if changes:
-            self._metrics.update_duration.observe(time.perf_counter() - started)
-            self._report(update, changes, before)
-            self._on_applied(update)
         await asyncio.sleep(0)
         await self._publisher.keep_pace()
 
-    def _concerned(self, entry: Entry) -> list[LiveModel]:
-        series = dict.fromkeys(release.series for release in entry.update.releases)
-        names = dict.fromkeys(name for each in series for name in self._users.get(each, ()))
-        models = filter(None, map(self._models.live.get, names))
-        return [live for live in models if live.position.number < entry.position.number]
-
-    def _vintages_before(self, update: Update) -> dict[int, Vintage]:
-        """By position, for a receipt to say what each release replaced."""
-        if update.id is None or len(update.releases) > receipts.DETAILED_RELEASES:
-            return {}
-        return {
-            index: receipts.vintage_for(live.model.data, release)
-            for index, release in enumerate(update.releases)
-            if (users := self._users.get(release.series))
-            and (live := self._models.live.get(users[0]))
-        }
-
-    def _report(
-        self, update: Update, changes: Mapping[LiveModel, DataChange], before: dict[int, Vintage]
-    ) -> None:
-        """Count and answer each release once, by its outcome in the first model that uses it."""
-        results, by_name = [], {live.name: live for live in changes}
-        for index, release in enumerate(update.releases):
-            users = self._users.get(release.series)
-            if users and (live := by_name.get(users[0])):
-                data, outcome = live.model.data, changes[live].outcomes[index]
-                results.append(result := Result(release.series, release.period, outcome))
-                self._metrics.releases[outcome].inc()
-                receipts.follow_staleness(self._problems, update, release, result, data)
-                if index in before:
-                    result.received_at = update.received_at
-                    receipts.add_values(result, before[index], receipts.vintage_for(data, release))
-        if update.id is not None and results:
-            receipts.add_extremes(results, (live.model for live in changes))
-            receipt = Receipt(update.id, results)
-            self._publisher.send(self._topics.receipts, msgspec.json.encode(receipt))
-        if _log.isEnabledFor(logging.INFO) and results:
-            first = {name: getattr(results[0], name) for name in ("series", "period", "outcome")}
-            _log.info("release", extra={**first, "releases": len(results)})
+    def _is_save_overdue(self) -> bool:
+        """A snapshot is taken only between entries, never while one is under way."""
+        if self._unsaved_since is None or not self._updater.is_idle():
+            return False
+        return time.monotonic() - self._unsaved_since > _SAVE_WHEN_BUSY
 
     def _mark_place(self) -> None:
         """An entry that does not concern a model moves it on too."""
@@ -296,12 +230,3 @@ class LogFollower:
             ]
         )
         self._unsaved_since = None
-
-
-def _is_slow(live: LiveModel, change: DataChange) -> bool:
-    model = live.model
-    return (
-        bool(model.tiers_to_refit(change))
-        or model.size > _INLINE_SERIES
-        or model.spec.intervals == "bootstrap"
-    )

@@ -1,19 +1,72 @@
 """What a sender is told of each release beside its outcome, and the operator of a stale one."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Mapping
 
+import msgspec
+
+from firstprint.daemon.metrics import Metrics
 from firstprint.daemon.problems import Problems
 from firstprint.handlers.updates import place_of
 from firstprint.messages.cautions import extremes_of
 from firstprint.messages.slips import SKEW_SECONDS, date_of, stale_advice
-from firstprint.messages.types import Result
+from firstprint.messages.types import Extreme, Receipt, Result
 from firstprint.model.data import ModelData
-from firstprint.model.events import Release, Update
+from firstprint.model.events import Outcome, Release, Update
 from firstprint.model.model import Model
 from firstprint.model.vintages import BLANK, Vintage
 
+_log = logging.getLogger(__name__)
 DETAILED_RELEASES = 200  # a larger batch gets only its outcomes, and which values are extreme
 _STALE_STANDS_SECONDS = 24 * 3600
+
+
+class Answer:
+    """What became of an update's releases, each by its outcome in the first model that uses it.
+
+    It is gathered model by model, since one may take its next update before another is done.
+    """
+
+    def __init__(self, update: Update, users: Mapping[str, list[str]], problems: Problems) -> None:
+        self._update, self._problems = update, problems
+        self._is_detailed = update.id is not None and len(update.releases) <= DETAILED_RELEASES
+        self._by_model: dict[str, dict[int, Release]] = {}
+        for index, release in enumerate(update.releases):
+            if names := users.get(release.series):
+                self._by_model.setdefault(names[0], {})[index] = release
+        self._before: dict[int, Vintage] = {}
+        self._results: dict[int, Result] = {}
+        self._extremes: list[Extreme] = []
+
+    def note_before(self, model: Model) -> None:
+        if self._is_detailed:
+            for index, release in self._by_model.get(model.spec.name, {}).items():
+                self._before.setdefault(index, vintage_for(model.data, release))
+
+    def note_after(self, model: Model, outcomes: Mapping[int, Outcome]) -> None:
+        for index, release in self._by_model.get(model.spec.name, {}).items():
+            result = self._results[index] = Result(release.series, release.period, outcomes[index])
+            follow_staleness(self._problems, self._update, release, result, model.data)
+            if index in self._before:
+                result.received_at = self._update.received_at
+                add_values(result, self._before[index], vintage_for(model.data, release))
+        if self._update.id is not None:
+            self._extremes += extremes_of(model)
+
+    def count(self, metrics: Metrics) -> None:
+        for result in self._results.values():
+            metrics.releases[result.outcome].inc()
+        if _log.isEnabledFor(logging.INFO) and self._results:
+            first = self._results[min(self._results)]
+            fields = {name: getattr(first, name) for name in ("series", "period", "outcome")}
+            _log.info("release", extra={**fields, "releases": len(self._results)})
+
+    def receipt(self) -> bytes | None:
+        if self._update.id is None or not self._results:
+            return None
+        results = [self._results[index] for index in sorted(self._results)]
+        add_extremes(results, self._extremes)
+        return msgspec.json.encode(Receipt(self._update.id, results))
 
 
 def vintage_for(data: ModelData, release: Release) -> Vintage:
@@ -27,10 +80,9 @@ def add_values(result: Result, before: Vintage, after: Vintage) -> None:
         result.replaced = before.value
 
 
-def add_extremes(results: list[Result], models: Iterable[Model]) -> None:
+def add_extremes(results: list[Result], extremes: list[Extreme]) -> None:
     """Each by the model that it surprises most."""
-    extremes = [each for model in models for each in extremes_of(model)]
-    extremes.sort(key=lambda each: abs(each.sigmas))
+    extremes = sorted(extremes, key=lambda each: abs(each.sigmas))
     sigmas = {(each.series, each.period): each.sigmas for each in extremes}
     for result in results:
         result.extreme_sigmas = sigmas.get((result.series, result.period))

@@ -6,7 +6,7 @@ slow one holds up only itself.
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -47,13 +47,14 @@ class Page(Configured):
         waiting_for: Callable[[], list[str]],
         clock: Callable[[], datetime],
         problems: Callable[[], list[Problem]],
+        flashes: Mapping[str, bytes],
     ) -> None:
         self._config, self._copies, self._notes = config, copies, notes
         self._waiting_for, self._clock = waiting_for, clock
         self._overview = overview
         self._browsers = 0
         self._rejections, self._rejections_at = b"[]", 0.0
-        self._problems = problems
+        self._problems, self._flashes = problems, flashes
 
     def routes(self) -> list[web.AbstractRouteDef]:
         return [
@@ -100,6 +101,13 @@ class Page(Configured):
                     await send("problems", msgspec.json.encode(shown := standing))
                 await asyncio.sleep(_PULSE / 2)
 
+        async def flashes() -> None:
+            shown = None
+            while True:
+                if (flash := self._flashes.get(name)) is not None and flash is not shown:
+                    await send("flash", shown := flash)
+                await asyncio.sleep(_LOOK / 4)
+
         async def pulse() -> None:
             waiting, sent_at = None, 0.0
             while True:
@@ -131,6 +139,7 @@ class Page(Configured):
                 group.create_task(pulse())
                 group.create_task(content())
                 group.create_task(problems())
+                group.create_task(flashes())
         except* (ConnectionError, TimeoutError):
             if request.transport is not None:
                 request.transport.abort()

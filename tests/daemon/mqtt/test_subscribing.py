@@ -21,6 +21,7 @@ DOCS = Path(__file__).parents[3] / "docs"
 KINDS = {
     "releases": "release",
     "forecasts": "forecast",
+    "flash": "flash",
     "models": "model",
     "calendar": "calendar",
     "receipts": "receipt",

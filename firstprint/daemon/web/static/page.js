@@ -1,5 +1,6 @@
 /* The release-day page: its connection, its clock, and which model and cell it shows. */
 import { reports, showAgenda, showCountdown, showEdge } from "./calendar.js";
+import { showFlash } from "./flash.js";
 import { showForecasts, showRecord } from "./forecasts.js";
 import { byId, cautions, el, fill, linkTo, when } from "./format.js";
 import { showMoves } from "./moves.js";
@@ -10,6 +11,7 @@ const SILENCE = 8000; // the daemon speaks every 2 seconds
 const NEEDS = { broker: "the MQTT broker", redis: "Redis", log: "its log to be mended", disk: "room on its disk", models: "its models to load", peers: "the other daemons" };
 
 let view = null;
+let flash = null;
 let picked = null;
 let stream = null;
 let heardAt = 0;
@@ -32,6 +34,10 @@ function connect() {
   on("problems", showProblems);
   on("pulse", pulse);
   on("rejections", showRejections);
+  on("flash", (data) => {
+    flash = data;
+    if (view) showFlash(flash, view, now());
+  });
   on("overview", (entries) => {
     view = picked = null;
     document.title = "firstprint";
@@ -112,6 +118,7 @@ function show() {
   statuses = "";
   tick();
   showForecasts(view, chosen());
+  showFlash(flash, view, now());
   showRecord(view);
   showWhatIf(view);
   showMoves(view, chosen(), now());
