@@ -1,7 +1,7 @@
 """The least that such a service can do: one durable write, then messages that are ready-made.
 
 It blocks, with no event loop and no parsing. Arguments: the broker's port, Redis's URL, and a JSON
-file of topics and payloads.
+file of topics and payloads. After a fourth, `flash`, they go at QoS 0 and are not retained.
 """
 
 import json
@@ -13,7 +13,8 @@ import paho.mqtt.client as paho
 import redis
 
 
-def main(port, url, file):
+def main(port, url, file, kind="forecast"):
+    delivery = {"qos": 0} if kind == "flash" else {"qos": 1, "retain": True}
     messages = [(topic, text.encode()) for topic, text in json.loads(Path(file).read_text())]
     store = redis.Redis.from_url(url)
     client = paho.Client(paho.CallbackAPIVersion.VERSION2, "relay", clean_session=False)
@@ -21,7 +22,7 @@ def main(port, url, file):
     def on_message(_client, _data, message):
         store.xadd("relay", {"update": message.payload})
         for topic, payload in messages:
-            client.publish(topic, payload, qos=1, retain=True)
+            client.publish(topic, payload, **delivery)
 
     client.on_message = on_message
     client.on_subscribe = lambda *_: print("ready", flush=True)
