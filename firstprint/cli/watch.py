@@ -20,6 +20,7 @@ from firstprint.messages.types import (
     Rejection,
     Status,
 )
+from firstprint.rounding import figure
 
 _FLASH_MOVES = 3
 
@@ -116,5 +117,5 @@ def _size(forecast: FlashForecast) -> float:
 
 def _move(forecast: FlashForecast) -> str:
     means = forecast.mean - (forecast.change or 0), forecast.mean
-    move = " → ".join(display.figure(each, math.sqrt(forecast.msfe_shock)) for each in means)
+    move = " → ".join(figure(each, math.sqrt(forecast.msfe_shock)) for each in means)
     return f"{forecast.series} {forecast.period} {move}"
