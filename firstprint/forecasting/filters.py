@@ -2,9 +2,10 @@
 
 import numpy as np
 from scipy import fft
-from scipy.linalg import lapack
 
 from firstprint.forecasting.var import Array
+
+_STRETCH = 600
 
 
 def smoothed(values: Array, kernels: Array) -> Array:
@@ -22,9 +23,11 @@ def smoothed(values: Array, kernels: Array) -> Array:
 
 def decayed_sums(values: Array, half_life: float) -> Array:
     """Row t is the sum of the rows before t, each discounted by its age; there is one row more."""
-    decay = 0.5 ** (1 / half_life)
-    # The recursion is a bidiagonal system, which LAPACK runs without a Python loop.
-    bands = np.array([[1.0], [-decay]]).repeat(len(values) + 1, axis=1)
-    shifted = np.vstack([np.zeros(values.shape[1]), values])
-    sums: Array = lapack.dtbtrs(bands, shifted, uplo="L")[0]
+    decay, sums = 0.5 ** (1 / half_life), np.zeros((len(values) + 1, values.shape[1]))
+    # Discounted to a common period, they are a running sum. In stretches, so that none overflows.
+    for start in range(0, len(values), _STRETCH):
+        part = values[start : start + _STRETCH]
+        fading = decay ** np.arange(len(part))[:, None]
+        running = decay * sums[start] + (part / fading).cumsum(axis=0)
+        sums[start + 1 : start + 1 + len(part)] = fading * running
     return sums

@@ -31,10 +31,11 @@ def quantile(values: Array, share: float) -> Array:
 
 def spread(deviations: Array) -> Array:
     """Each column's standard deviation. Unlike the MAD, it survives a majority of zeros."""
-    size = np.abs(deviations)
-    cap = quantile(np.where(size > 0, size, np.nan), 0.9)
-    counts = np.maximum((~np.isnan(size)).sum(axis=0), 1)
-    result: Array = np.nansum(np.minimum(size, cap), axis=0) / counts / _WINSORISED_MEAN
+    size = np.abs(deviations.T, order="C")  # by rows, which sort faster
+    known = ~np.isnan(size)
+    cap = quantile(np.where(size > 0, size, np.nan).T, 0.9)
+    capped = np.minimum(size, cap[:, None], out=np.zeros(size.shape), where=known)
+    result: Array = capped.sum(axis=1) / np.maximum(known.sum(axis=1), 1) / _WINSORISED_MEAN
     return result
 
 

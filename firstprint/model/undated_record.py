@@ -19,7 +19,8 @@ from firstprint.model.spec import ModelSpec
 from firstprint.model.tiers import Sample, Tier
 from firstprint.model.track_record import Score, TrackRecord
 
-# Periods between refits, from the newest back. A slower tier has few, and keeps the first.
+# Periods between refits, from the newest back. Least squares is cheap, and a slower tier has few
+# periods, so they keep the first.
 _BLOCK, _BLOCKS = 8, (8, 8, 16, 32)
 
 
@@ -39,7 +40,8 @@ def score_undated(data: ModelData, rank: int, periods: int, latest: Estimates) -
     earliest = max(length - periods, length // 2)
     following, stop = latest, length
     # Recent scores count for most, so they get the freshest estimates.
-    sizes = repeat(_BLOCK) if rank > data.main_rank else chain(_BLOCKS, repeat(_BLOCKS[-1]))
+    growing = spec.estimator == "robust" and rank <= data.main_rank
+    sizes = chain(_BLOCKS, repeat(_BLOCKS[-1])) if growing else repeat(_BLOCK)
     blocks = []
     while stop - _BLOCK >= earliest:
         cut = max(stop - next(sizes), earliest)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from firstprint.errors import FitError
+from firstprint.forecasting.filters import decayed_sums
 from firstprint.forecasting.ols import fit_ols
 from firstprint.forecasting.robust import fit_robust
 from firstprint.forecasting.robust.system import system_step
@@ -112,3 +113,10 @@ def test_system_step_reaches_generalised_least_squares():
     apart = solve(np.eye(3))
     step = system_step(design, targets - design @ apart.T, weights, precisions, related)
     assert apart + step == pytest.approx(solve(np.linalg.inv(related)), abs=1e-4)
+
+
+def test_decayed_sums_follow_their_recursion_over_a_long_sample():
+    values, expected = np.random.default_rng(0).random((4000, 2)), [np.zeros(2)]
+    for row in values:
+        expected.append(0.5 ** (1 / 3) * expected[-1] + row)
+    np.testing.assert_allclose(decayed_sums(values, 3.0), expected, rtol=1e-10)

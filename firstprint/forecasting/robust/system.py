@@ -9,7 +9,8 @@ import numpy as np
 
 from firstprint.forecasting.var import Array
 
-_STEPS, _TOLERANCE = 40, 1e-8
+_STEPS = 40
+_TOLERANCE = 1e-9  # of the gain in log density that is left, times the series' number cubed
 
 
 def system_step(
@@ -43,7 +44,7 @@ def system_step(
     direction, previous = step, 1.0
     for _ in range(_STEPS):
         guess = left @ (left.T @ gap @ right / spectrum) @ right.T
-        if (progress := float(np.vdot(gap, guess))) < _TOLERANCE:
+        if (progress := float(np.vdot(gap, guess))) < _TOLERANCE * len(step) ** 3:
             break
         direction, previous = guess + progress / previous * direction, progress
         curved = pull(design @ direction.T) + precisions * direction
