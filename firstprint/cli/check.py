@@ -10,6 +10,7 @@ from msgspec import Struct
 from firstprint.cli import display
 from firstprint.cli.options import config_argument, json_option, model_option, print_json
 from firstprint.config import ModelConfig, load_config
+from firstprint.daemon.embedded.nats import sync_advice
 from firstprint.errors import InputError
 from firstprint.handlers.loading import load_history
 from firstprint.messages.calendar import calendar_message
@@ -30,7 +31,10 @@ class Finding(Struct):
 @json_option
 def command(config: Path, model: str | None, as_json: bool) -> None:
     """Validate a configuration, read its files and fit its models. Nothing is contacted."""
-    findings = [each for chosen in load_config(config).select(model) for each in _check(chosen)]
+    models = load_config(config).select(model)
+    findings = [each for chosen in models for each in _check(chosen)]
+    if model is None and (advice := sync_advice([each.spec for each in models])):
+        findings.append(Finding("*", "warning", advice))
     if as_json:
         print_json(findings)
     else:

@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import logging
 import signal
 from pathlib import Path
 
@@ -12,10 +13,13 @@ from firstprint.cli.options import config_argument, with_prefix
 from firstprint.cli.storage import store_options
 from firstprint.config import check_hosts, load_config
 from firstprint.daemon import logs
+from firstprint.daemon.embedded.nats import SYNC_INTERVALS, sync_advice
 from firstprint.daemon.reloading import Reloader
 from firstprint.daemon.service import Settings, serve
 from firstprint.daemon.web.server import parse_address
 from firstprint.errors import InputError
+
+_log = logging.getLogger(__name__)
 
 
 @click.command()
@@ -54,6 +58,12 @@ from firstprint.errors import InputError
     help="The embedded broker's loopback port.",
 )
 @click.option(
+    "--broker-sync",
+    type=click.Choice(list(SYNC_INTERVALS)),
+    help="When the embedded broker syncs to disk: always (the default), or each second, which "
+    "is faster for many models.",
+)
+@click.option(
     "--wait-replicas",
     type=click.IntRange(0),
     default=0,
@@ -76,6 +86,7 @@ def command(
     allowed_hosts: tuple[str, ...],
     data_dir: Path,
     mqtt_port: int,
+    broker_sync: str | None,
     wait_replicas: int,
     prefix: str | None,
     log_level: str,
@@ -88,6 +99,10 @@ def command(
     loaded = reloader.read()
     if wait_replicas and redis is None:
         raise InputError("--wait-replicas needs --redis: the embedded server has no replicas")
+    if broker_sync and mqtt is not None:
+        raise InputError("--broker-sync is for the embedded broker; leave it out with --mqtt")
+    if mqtt is None and broker_sync is None and (advice := sync_advice(loaded.specs)):
+        _log.warning("large configuration", extra={"reason": advice})
     check_hosts(allowed_hosts, "--allow-host")
     http = parse_address(http_address)
     settings = Settings(
@@ -98,6 +113,7 @@ def command(
         mqtt_port=mqtt_port,
         replicas=wait_replicas,
         allowed_hosts=allowed_hosts,
+        broker_sync=broker_sync or "always",
     )
     # An update makes many objects and no cycles; a full collection would stall it.
     gc.freeze()

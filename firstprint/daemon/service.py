@@ -53,6 +53,7 @@ class Settings:
     clock: Callable[[], datetime] = lambda: datetime.now(UTC)
     replicas: int = 0
     allowed_hosts: tuple[str, ...] = ()  # besides the configuration's
+    broker_sync: str = "always"  # of the embedded broker
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,9 @@ async def serve(
             valkey = await stack.enter_async_context(embedded_redis(folder))
             redis_url = valkey.url
         if mqtt is None:
-            broker = await stack.enter_async_context(embedded_broker(folder, settings.mqtt_port))
+            broker = await stack.enter_async_context(
+                embedded_broker(folder, settings.mqtt_port, settings.broker_sync)
+            )
             mqtt = broker.url
         await stack.enter_async_context(
             watching_embedded(folder, problems, redis=valkey, broker=broker)

@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -107,8 +108,13 @@ def test_passwords_tls_and_who_may_write(shipped, tmp_path):
     )
 
 
+def wait_for_save(database):
+    started = time.time()
+    wait_until(lambda: database.exists() and database.stat().st_mtime > started, 5, "no save")
+
+
 @needs("mosquitto", "redis-server", "openssl")
-def test_nothing_is_lost_when_everything_is_killed(shipped, tmp_path):
+def test_nothing_saved_is_lost_when_everything_is_killed(shipped, tmp_path):
     config, broker = write_project(tmp_path), shipped.broker
     releases = [true_release(row, column) for row in (120, 121) for column in range(3)]
     with Daemon(config, shipped) as daemon, Probe(broker.url_of("publisher")) as publisher:
@@ -118,7 +124,8 @@ def test_nothing_is_lost_when_everything_is_killed(shipped, tmp_path):
         # More than Mosquitto queues by default, and then the ones that matter.
         for release in [releases[0]] * 1100 + releases[1:]:
             publisher.publish("firstprint/releases", [release])
-        publisher.subscribe("firstprint/status")  # answered only after the last save
+        publisher.subscribe("firstprint/status")  # answered only after the last release
+        wait_for_save(broker.directory / "data/mosquitto.db")
         for server in (broker, shipped.redis):
             server.kill()
             server.start()
