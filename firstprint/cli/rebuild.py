@@ -11,6 +11,7 @@ from firstprint.config import load_config
 from firstprint.daemon.pipeline.loader import Loader
 from firstprint.daemon.setup import read_histories
 from firstprint.errors import InputError, ServiceError
+from firstprint.model.spec import ModelSpec
 from firstprint.state.gaps import Gaps
 from firstprint.state.leases import FencedError, Leases
 from firstprint.state.log import Log
@@ -61,10 +62,13 @@ def command(
                 head=head,
             )
             fence = await Leases(store, loaded.prefix).fence()
-            for each in models:
-                built = (await loader.build(each.spec, fence)).model
+
+            async def build(spec: ModelSpec) -> None:
+                built = (await loader.build(spec, fence)).model
                 state = "" if built.error is None else f"; not fitted: {built.error}"
                 click.echo(f"{built.spec.name}: {head.number:,} entries, seq {built.seq}{state}")
+
+            await loader.for_each([each.spec for each in models], build)
 
     try:
         asyncio.run(rebuild())

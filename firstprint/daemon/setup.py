@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import msgspec
 
-from firstprint.config import Config
+from firstprint.config import Config, ModelConfig
 from firstprint.daemon import logs
+from firstprint.daemon.processes import map_on_cores
 from firstprint.errors import InputError
 from firstprint.handlers.validation import Validator
+from firstprint.model.events import Release
 
 _log = logging.getLogger(__name__)
 
@@ -44,11 +46,15 @@ def read_setup(config: Config) -> Setup:
 
 def read_histories(config: Config) -> Histories:
     validator, histories = Validator(config.specs), {}
-    for name, model in config.models.items():
-        if model.files:
-            history = model.file_history()
-            for problem in model.missing(history):
-                _log.warning("no history", extra={"model": name, "reason": problem})
-            validator.note(history)
-            histories[name] = msgspec.json.encode(history)
+    models = [model for model in config.models.values() if model.files]
+    for model, encoded in zip(models, map_on_cores(_encoded_history, models), strict=True):
+        name, history = model.spec.name, msgspec.json.decode(encoded, type=list[Release])
+        for problem in model.missing(history):
+            _log.warning("no history", extra={"model": name, "reason": problem})
+        validator.note(history)
+        histories[name] = encoded
     return Histories(validator, histories)
+
+
+def _encoded_history(model: ModelConfig) -> bytes:
+    return msgspec.json.encode(model.file_history())

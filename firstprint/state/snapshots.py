@@ -12,15 +12,16 @@ from firstprint.state.log import new_token
 
 _PAGE = 100
 
-# From here on, an earlier holder of the model's lease can write nothing.
-_CLAIM = """
-local fence = tonumber(redis.call('HGET', KEYS[1], 'fence') or 0) or 0
-if fence < tonumber(ARGV[1]) then redis.call('HSET', KEYS[1], 'fence', ARGV[1]) end
-return fence
-"""
-
 # One string is far quicker to receive than hundreds. JSON has no zero byte.
 _LOAD = "return table.concat(redis.call('HGETALL', KEYS[1]), string.char(0))"
+
+# From here on, an earlier holder of the model's lease can write nothing.
+_CLAIM = f"""
+local fence = tonumber(redis.call('HGET', KEYS[1], 'fence') or 0) or 0
+if fence > tonumber(ARGV[1]) then return fence end
+if fence < tonumber(ARGV[1]) then redis.call('HSET', KEYS[1], 'fence', ARGV[1]) end
+{_LOAD}
+"""
 
 # With an expected revision, the fields are laid over that revision or not at all. Without one,
 # they replace the snapshot. After the fields come the forecasts: a seq, a count, its messages.
@@ -102,15 +103,13 @@ class Snapshots:
         self._read: Script = redis.script(_READ)
 
     async def load(self, model: str) -> dict[str, bytes]:
-        parts = (await self._load(self.keys(model)[:1], [])).split(b"\0")
-        names = (name.decode(errors="replace") for name in parts[::2])
-        return dict(zip(names, parts[1::2], strict=False))
+        return _fields(await self._load(self.keys(model)[:1], []))
 
     async def claim(self, model: str, fence: int) -> dict[str, bytes]:
         """Shut out earlier holders, then load."""
-        if (found := await self._claim(self.keys(model)[:1], [fence])) > fence:
+        if isinstance(found := await self._claim(self.keys(model)[:1], [fence]), int):
             raise FencedError(found)
-        return await self.load(model)
+        return _fields(found)
 
     async def revision(self, model: str) -> bytes | None:
         found: bytes | None = await self._redis.hget(self.keys(model)[0], "revision")
@@ -167,6 +166,12 @@ class Snapshots:
     def keys(self, model: str) -> list[str]:
         tag = f"{{{self._prefix}:model:{model}}}"
         return [f"{tag}:snapshot", f"{tag}:forecasts"]
+
+
+def _fields(joined: bytes) -> dict[str, bytes]:
+    parts = joined.split(b"\0")
+    names = (name.decode(errors="replace") for name in parts[::2])
+    return dict(zip(names, parts[1::2], strict=False))
 
 
 def _counted(fields: Mapping[str, bytes]) -> list[object]:

@@ -66,14 +66,18 @@ class AssignedModels:
                 membership.in_use.discard(name)
 
         await _in_groups(take(name, build=False) for name in wanted)
-        for name in wanted:  # one by one, so that a daemon that joins can have the rest
-            await take(name, build=True)
+        # Each is claimed only when its turn comes, so that a daemon that joins can have the rest.
+        unbuilt = [name for name in wanted if name not in self.live]
+        await loader.for_each(unbuilt, lambda name: take(name, build=True))
 
     async def rebuild(self, models: Iterable[LiveModel], position: Position) -> None:
         loader = self._loader(position)
-        for stale in models:
+
+        async def replace(stale: LiveModel) -> None:
             self.live[stale.name] = await loader.build(stale.model.spec, stale.fence)
             self.publish(self.live[stale.name])
+
+        await loader.for_each(list(models), replace)
 
     async def correct(
         self, models: Iterable[LiveModel], entry: Entry

@@ -145,6 +145,10 @@ class LiveModel:
             revision = await snapshots.commit(self.name, self.fence, "", fields, published)
         self._mark_saved(revision)
 
+    def snapshot(self) -> tuple[dict[str, bytes], Published]:
+        """All that ``from_snapshot`` needs, but for the revision that a commit gives."""
+        return self._fields(whole=True), Published(self.message_set.seq, self.message_set.forecasts)
+
     @property
     def _estimates(self) -> list[Estimates] | None:
         return self.model.forecaster.tiers if self.model.forecaster else None

@@ -2,13 +2,17 @@
 
 import asyncio
 import logging
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from datetime import UTC, datetime
+from functools import partial
+from typing import TypeVar
 
 import msgspec
 
 from firstprint.daemon.pipeline.latest_messages import LastPublished
 from firstprint.daemon.pipeline.live_model import LiveModel
+from firstprint.daemon.processes import Pace, Processes, usable_cores
 from firstprint.handlers.conflicts import Conflict, find_conflicts
 from firstprint.handlers.corrections import Corrected, apply_corrections
 from firstprint.model.events import Release, Update
@@ -18,10 +22,12 @@ from firstprint.model.spec import ModelSpec
 from firstprint.state import codec
 from firstprint.state.log import Log, Position, history_digest
 from firstprint.state.notes import Notes
-from firstprint.state.snapshots import Snapshots
+from firstprint.state.snapshots import Published, Snapshots
 
 _log = logging.getLogger(__name__)
 _MOST_ENTRIES_BEHIND = 1000  # beyond which a prepared model is built again, not caught up
+_SPARE_LANES = 2  # jobs that can wait for Redis while every worker is busy
+_Item = TypeVar("_Item")
 
 
 async def prepare(
@@ -65,6 +71,36 @@ class Loader:
         self._log, self._snapshots, self._histories, self._head = log, snapshots, histories, head
         self._updates: list[Update] | None = None
         self._decoding = asyncio.Lock()  # more threads would only starve the event loop
+        self._reading = asyncio.Lock()
+        self._processes: Processes | None = None
+
+    async def for_each(
+        self, items: Sequence[_Item], job: Callable[[_Item], Awaitable[None]]
+    ) -> None:
+        """Run jobs that build with this loader: in turn, or on all cores if they are enough."""
+        pace, done = Pace(len(items)), 0
+        while done < len(items) and not pace.repays_workers(done):
+            await job(items[done])
+            done += 1
+        waiting = deque(items[done:])
+
+        async def lane() -> None:
+            try:
+                while waiting:
+                    await job(waiting.popleft())
+            finally:
+                waiting.clear()  # after a failure, the others only finish what they have begun
+
+        if waiting:
+            try:
+                with Processes() as self._processes:
+                    lanes = [lane() for _ in range(usable_cores() + _SPARE_LANES)]
+                    outcomes = await asyncio.gather(*lanes, return_exceptions=True)
+            finally:
+                self._processes = None
+            for outcome in outcomes:
+                if outcome is not None:
+                    raise outcome
 
     async def load(self, spec: ModelSpec, fence: int, last: LastPublished | None) -> LiveModel:
         """``last`` is the newest that this process has published, and its place in the log."""
@@ -80,16 +116,15 @@ class Loader:
     ) -> LiveModel | None:
         """From the snapshot, if it is valid. Several can be restored at once."""
         fields = await self._snapshots.claim(spec.name, fence)
-        if last is not None and not await self._log.holds(last.position):
+        if "head" not in fields:
+            return None
+        if last is not None and not await self._holds(last.position):
             return None
         digest, offset = await self._seed(spec), await self._log.offset(spec.name)
         fingerprint = codec.fingerprint(spec, digest, offset)
         message_set = await self._snapshots.published(spec.name, codec.seq_of(fields))
-        async with self._decoding:
-            live = await asyncio.to_thread(
-                LiveModel.from_snapshot, spec, fingerprint, fields, message_set
-            )
-        if live is None or not await self._log.holds(live.position):
+        live = await self._decode(spec, fingerprint, fields, message_set)
+        if live is None or not await self._holds(live.position):
             return None
         live.fence = fence
         return live
@@ -125,10 +160,11 @@ class Loader:
         """From the history and the log alone, under a seq above any that the model has had."""
         history, updates = await self._inputs(spec, digest := await self._seed(spec))
         offset = await self._raise_offset(spec, self._head, above)
-        live = await asyncio.to_thread(
+        fingerprint = codec.fingerprint(spec, digest, offset)
+        from_log = partial(
             LiveModel.from_log,
             spec=spec,
-            fingerprint=codec.fingerprint(spec, digest, offset),
+            fingerprint=fingerprint,
             history=history,
             updates=updates,
             position=self._head,
@@ -136,13 +172,51 @@ class Loader:
             now=issued_at or datetime.now(UTC),
             before_correction=before_correction,
         )
-        live.fence = fence
-        await live.save(self._snapshots)
+        if self._processes and (
+            built := await asyncio.to_thread(self._processes.attempt, _snapshot_of, from_log)
+        ):
+            live = await self._commit(spec, fingerprint, fence, *built)
+        else:
+            live = None
+        if live is None:
+            live = await asyncio.to_thread(from_log)
+            live.fence = fence
+            await live.save(self._snapshots)
         _log.info(
             "model built",
             extra={"model": spec.name, "history": len(history), "log": self._head.number},
         )
         return live
+
+    async def _commit(
+        self,
+        spec: ModelSpec,
+        fingerprint: str,
+        fence: int,
+        fields: dict[str, bytes],
+        published: Published,
+    ) -> LiveModel | None:
+        """Save a worker's snapshot as it is, and restore the model from it."""
+        revision = await self._snapshots.commit(spec.name, fence, "", fields, [published])
+        saved = fields | {"revision": revision.encode()}
+        if live := await self._decode(spec, fingerprint, saved, published):
+            live.fence = fence
+        return live
+
+    async def _decode(
+        self,
+        spec: ModelSpec,
+        fingerprint: str,
+        fields: dict[str, bytes],
+        published: Published | None,
+    ) -> LiveModel | None:
+        async with self._decoding:
+            return await asyncio.to_thread(
+                LiveModel.from_snapshot, spec, fingerprint, fields, published
+            )
+
+    async def _holds(self, position: Position) -> bool:
+        return position == self._head or await self._log.holds(position)
 
     async def _raise_offset(self, spec: ModelSpec, position: Position, above: int) -> int:
         if newest := await self._snapshots.published(spec.name):
@@ -151,8 +225,9 @@ class Loader:
 
     async def _inputs(self, spec: ModelSpec, digest: str) -> tuple[list[Release], list[Update]]:
         """A model's history, and the whole log."""
-        if self._updates is None:
-            self._updates = [entry.update async for entry in self._log.scan(self._head.number)]
+        async with self._reading:
+            if self._updates is None:
+                self._updates = [entry.update async for entry in self._log.scan(self._head.number)]
         return await self._log.history(digest), self._updates
 
     async def _seed(self, spec: ModelSpec) -> str:
@@ -170,3 +245,9 @@ class Loader:
         new = msgspec.json.decode(history, type=list[Release])
         found = await asyncio.to_thread(find_conflicts, old, new, updates, noted.get(spec.name, []))
         await self._notes.write("conflicts", {spec.name: found})
+
+
+def _snapshot_of(from_log: Callable[[], LiveModel]) -> tuple[dict[str, bytes], Published] | None:
+    """Runs in a worker. A model that fails is left to the daemon, which can log why."""
+    live = from_log()
+    return live.snapshot() if live.model.error is None else None

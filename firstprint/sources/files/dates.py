@@ -116,6 +116,7 @@ def year(cell: Cell) -> int | None:
     return int(match[1]) if match else None
 
 
+@lru_cache(maxsize=1 << 12, typed=True)
 def long_period(cell: Cell) -> str | None:
     """The frequency of a period that is longer than any model's."""
     return "annual" if year(cell) else "half-yearly" if _HALF_YEAR.fullmatch(_text(cell)) else None
@@ -173,6 +174,7 @@ def date_order(
     return None
 
 
+@lru_cache(maxsize=1 << 12)
 def label(found: Stamp, cell: Cell, frequency: Frequency) -> str:
     """A fiscal quarter counts as the calendar quarter that its date falls in."""
     if frequency.name in ("daily", "weekly") and found.unit == "day":
