@@ -6,19 +6,35 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 
+from firstprint.daemon.embedded.nats import prepare_nats
 from firstprint.daemon.mqtt.address import BrokerAddress
 from firstprint.daemon.mqtt.connection import connect
 from tests.kit import label, simulate
 from tests.servers import Mosquitto, Nats, Probe, Redis, Servers, Valkey, wait_until
 
+ROOT = Path(__file__).resolve().parents[1]
+
+
+class NatsSyncingEachSecond(Nats):
+    def _prepare(self):
+        return prepare_nats(self.directory, self.port, sync="second")
+
+
+def shipped_mosquitto(folder):
+    """It saves as the shipped file says, and has no passwords or TLS."""
+    lines = (ROOT / "deploy/mosquitto/mosquitto.conf").read_text().splitlines()
+    return Mosquitto(folder, "\n".join(line for line in lines if line.startswith("autosave")))
+
+
 STACKS = {
     "embedded": (Nats, Valkey),
-    "Mosquitto": (Mosquitto, Redis),
+    "embedded, syncing each second": (NatsSyncingEachSecond, Valkey),
+    "Mosquitto": (shipped_mosquitto, Redis),
     "Mosquitto unsaved": (lambda folder: Mosquitto(folder, "persistence false"), Redis),
 }
 PAUSE = 0.02  # between releases, so that each finds the service at rest
@@ -78,6 +94,11 @@ def stopwatch(servers, *prefixes):
     """A function that sends releases, and gives the seconds until ``count`` forecasts are back."""
 
     async def timed(prefix, releases, count):
+        if not releases:
+            with suppress(TimeoutError):
+                while True:
+                    await asyncio.wait_for(client.receive(), 1)
+            return 0.0
         start = time.perf_counter()
         for release in releases:
             client.publish(f"{prefix}/releases/{release['series']}", json.dumps(release).encode())
@@ -100,6 +121,11 @@ def stopwatch(servers, *prefixes):
             yield lambda *arguments: runner.run(timed(*arguments))
         finally:
             runner.run(connection.__aexit__(None, None, None))
+
+
+def settle(clock):
+    """Let a stopwatch hear out the retained messages, and those of a daemon's start."""
+    clock("", [], 0)
 
 
 def release(column, row=240, **fields):

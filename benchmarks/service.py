@@ -1,5 +1,6 @@
 """The running daemon on real servers: against a bare relay, at scale, and when one dies."""
 
+import json
 import time
 from contextlib import ExitStack
 
@@ -44,7 +45,7 @@ def latency():
 
 def many_models():
     for name in rig.STACKS:
-        times, memory, built = against_relay(name, 200, 15 if "unsaved" in name else 3)
+        times, memory, built = against_relay(name, 200, 15 if "Mosquitto" in name else 3)
         ours, theirs = np.median(times, axis=0)
         yield Measurement(f"One release, 200 models, {name}", ours, "relay", theirs)
     yield Measurement("First start with 200 models", built)
@@ -102,21 +103,27 @@ def throughput():
                 yield Measurement(work, f"{total / seconds:.0f} a second")
 
 
-def takeover():
-    for name, models in (("embedded", 1), ("Mosquitto", 1), ("Mosquitto unsaved", 200)):
-        with rig.stack(name) as (folder, servers), ExitStack() as running:
-            config = rig.project(folder, models)
-            daemons = [
-                running.enter_context(Daemon(config, servers, patience=600)) for _ in range(2)
-            ]
-            probe = running.enter_context(Probe(servers.broker.url))
-            probe.subscribe("firstprint/models/+")
-            slowest = max(
-                outage(daemons, probe, fault, remedy)
-                for fault, remedy in [("kill", "start"), ("freeze", "thaw")] * 4
-            )
-            work = f"Takeover, slowest of 4 kills and 4 freezes, {name}, models: {models}"
-            yield Measurement(work, slowest)
+def takeover_of_one():
+    for name in ("embedded", "Mosquitto"):
+        yield slowest_takeover(name, models=1, rounds=4)
+
+
+def takeover(models=200):
+    yield slowest_takeover("Mosquitto", models, rounds=2)
+
+
+def slowest_takeover(name, models, rounds):
+    with rig.stack(name) as (folder, servers), ExitStack() as running:
+        config = rig.project(folder, models)
+        daemons = [running.enter_context(Daemon(config, servers, patience=600)) for _ in range(2)]
+        probe = running.enter_context(Probe(servers.broker.url))
+        probe.subscribe("firstprint/models/+")
+        slowest = max(
+            outage(daemons, probe, fault, remedy)
+            for fault, remedy in [("kill", "start"), ("freeze", "thaw")] * rounds
+        )
+    work = f"Takeover, slowest of {rounds} kills and {rounds} freezes, {name}, models: {models}"
+    return Measurement(work, slowest)
 
 
 def outage(daemons, probe, fault, remedy):
@@ -127,7 +134,17 @@ def outage(daemons, probe, fault, remedy):
     start = time.perf_counter()
     getattr(active, fault)()
     probe.publish("firstprint/releases/s0", rig.release(0, value=start % 1))
-    wait_until(lambda: all((probe.latest(t) or {}).get("seq") == n for t, n in wanted.items()), 30)
+    heard = 0
+
+    def all_have_answered():
+        nonlocal heard
+        for topic, payload, _ in probe.messages[heard:]:
+            heard += 1
+            if json.loads(payload)["seq"] == wanted.get(topic):
+                del wanted[topic]
+        return not wanted
+
+    wait_until(all_have_answered, 30)
     elapsed = time.perf_counter() - start
     getattr(active, remedy)()
     time.sleep(1 + start % 0.4)  # so that faults fall anywhere between two beats
@@ -140,5 +157,6 @@ PARTS = {
     "models": many_models,
     "growth": growth,
     "throughput": throughput,
+    "takeover-one": takeover_of_one,
     "takeover": takeover,
 }

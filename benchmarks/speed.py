@@ -4,10 +4,11 @@ from benchmarks.common import print_table
 
 # isort: split
 import argparse
+import inspect
 
-from benchmarks import service, update
+from benchmarks import scale, service, update
 
-PARTS = update.PARTS | service.PARTS
+PARTS = update.PARTS | service.PARTS | scale.PARTS
 
 
 def shown(seconds):
@@ -24,13 +25,22 @@ def table_row(measured):
     return [work, shown(figure), against, ratio]
 
 
+def measure(part, options):
+    """Run a part with those of the given options that it takes."""
+    taken = inspect.signature(part).parameters
+    return part(**{name: value for name, value in options.items() if value and name in taken})
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
-    names = parser.parse_args().parts or PARTS
+    parser.add_argument("--models", type=int, help="for start, brokers, takeover and thousand")
+    parser.add_argument("--against", help=f"for start: a commit or a folder ({scale.RELEASED})")
+    options = vars(parser.parse_args())
+    names = options.pop("parts") or PARTS
     if unknown := set(names) - PARTS.keys():
         parser.error(f"unknown part {unknown.pop()}")
-    rows = (table_row(measured) for name in names for measured in PARTS[name]())
+    rows = (table_row(measured) for name in names for measured in measure(PARTS[name], options))
     print_table(["Work", "firstprint", "Against", "Ratio"], rows)
 
 
