@@ -109,7 +109,7 @@ def _stored(estimates: Estimates) -> _Estimates:
         covariance=var.covariance.tolist(),
         regressor_inverse=var.regressor_inverse.tolist(),
         observations=var.observations,
-        freedom=var.freedom,
+        freedom=float(var.freedom),
         noise=None if var.noise is None else var.noise.tolist(),
         centre=var.centre.tolist(),
         start=estimates.start.tolist(),

@@ -122,7 +122,7 @@ def test_workers_build_what_the_daemon_would(tmp_path, monkeypatch, one_worker):
         async def job(spec):
             live = await loader.build(spec, fence=1, issued_at=NOW)
             first = live.snapshot()
-            live.advance(live.record(following), NOW)
+            live.advance(live.record(following, NOW), NOW)
             await live.save(snapshots)
             saved = await snapshots.load(spec.name)
             del saved["revision"]
