@@ -150,6 +150,8 @@ class LogFollower:
         finally:
             self._position = min((each.position for each in models.live.values()), default=None)
         self._offered.clear()
+        # With what came meanwhile, so that no outdated messages go out ahead of the new ones.
+        head = await self._log.head() or head
         self._newest = head.number
         with suppress(TimeoutError):  # the log's unapplied entries should find a subscriber
             async with asyncio.timeout(2):
