@@ -45,6 +45,7 @@ def release_to_all(clock, models):
     """It brings no refit, and is then withdrawn, untimed."""
     seconds = clock("firstprint", [rig.release(0)], 6 * models)
     clock("firstprint", [rig.release(0, kind="retract")], 6 * models)
+    time.sleep(seconds * (seconds >= 1))  # for the snapshots; the clock waits after a quick one
     return seconds
 
 

@@ -4,6 +4,7 @@ They are not those of ``multiprocessing``, which import the caller's main module
 with their work when their parent is killed.
 """
 
+import gc
 import logging
 import os
 import pickle
@@ -23,7 +24,7 @@ _Result = TypeVar("_Result")
 
 _MOST_PROCESSES = 4  # each takes about 100 MB
 _TRIAL_SECONDS = 0.3  # of work, before its pace is trusted
-_WORTHWHILE_SECONDS = 4.0  # of work left; starting a process takes about one
+_WORTHWHILE_SECONDS = 2.0  # of work left; starting a process takes less than one
 
 
 def usable_cores() -> int:
@@ -137,6 +138,7 @@ def _work() -> None:
         finally:
             os._exit(0)
 
+    gc.set_threshold(20_000, 20, 100)  # as in the daemon: many objects, and few cycles
     threading.Thread(target=receive, daemon=True).start()
     while True:
         function, arguments = calls.get()

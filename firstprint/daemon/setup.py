@@ -1,6 +1,8 @@
 """What a daemon reads from disk, at the start and on SIGHUP: its configuration and histories."""
 
 import logging
+import zlib
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import msgspec
@@ -15,9 +17,25 @@ from firstprint.model.events import Release
 _log = logging.getLogger(__name__)
 
 
+class _Compressed(Mapping[str, bytes]):
+    """Histories are kept for as long as the daemon runs, and are seldom read."""
+
+    def __init__(self, packed: dict[str, bytes]) -> None:
+        self._packed = packed
+
+    def __getitem__(self, name: str) -> bytes:
+        return zlib.decompress(self._packed[name])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._packed)
+
+    def __len__(self) -> int:
+        return len(self._packed)
+
+
 class Histories(NamedTuple):
     validator: Validator  # it has seen the periods of every history
-    encoded: dict[str, bytes]  # by model
+    encoded: Mapping[str, bytes]  # by model
 
 
 class Setup(NamedTuple):
@@ -47,14 +65,15 @@ def read_setup(config: Config) -> Setup:
 def read_histories(config: Config) -> Histories:
     validator, histories = Validator(config.specs), {}
     models = [model for model in config.models.values() if model.files]
-    for model, encoded in zip(models, map_on_cores(_encoded_history, models), strict=True):
-        name, history = model.spec.name, msgspec.json.decode(encoded, type=list[Release])
+    for model, packed in zip(models, map_on_cores(_packed_history, models), strict=True):
+        name = model.spec.name
+        history = msgspec.json.decode(zlib.decompress(packed), type=list[Release])
         for problem in model.missing(history):
             _log.warning("no history", extra={"model": name, "reason": problem})
         validator.note(history)
-        histories[name] = encoded
-    return Histories(validator, histories)
+        histories[name] = packed
+    return Histories(validator, _Compressed(histories))
 
 
-def _encoded_history(model: ModelConfig) -> bytes:
-    return msgspec.json.encode(model.file_history())
+def _packed_history(model: ModelConfig) -> bytes:
+    return zlib.compress(msgspec.json.encode(model.file_history()), level=1)

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -56,7 +56,7 @@ class Resources:
 
     config: Config
     validator: Validator
-    histories: dict[str, bytes]
+    histories: Mapping[str, bytes]
     prepared: dict[str, LiveModel]  # fitted for a reload; each is taken out when it is served
     broker: BrokerAddress
     redis_address: str

@@ -129,8 +129,12 @@ def _follow_vintages(data: ModelData, replaced: dict[Place, Vintage], change: Da
 
 def _values_to_be_revised(data: ModelData, places: list[Place]) -> dict[Place, float]:
     """The transformed values, as the panels still have them, that these new levels change."""
+    begun = {column for column in {p.column for p in places} if data.newest(column) is not None}
     affected = {
-        Place(column, period + lag) for column, period in places for lag in (0, data.span(column))
+        Place(column, period + lag)
+        for column, period in places
+        if column in begun
+        for lag in (0, data.span(column))
     }
     values = {place: data.value(*place) for place in sorted(affected)}
     return {place: value for place, value in values.items() if not math.isnan(value)}

@@ -2,10 +2,13 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import Any
 
 import msgspec
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import force_setattr
 
 from firstprint.calendars.schedule import Amendments
 from firstprint.errors import FitError
@@ -157,8 +160,9 @@ def decode(
         scores: list[list[Score]] = [[] for _ in spec.series]
         for name, value in fields.items():
             if name.startswith("cells:"):
-                vintages[int(name.split(":")[1])].update(_VINTAGES.decode(value))
+                vintages[int(name.split(":")[1])].update(_vintages(value))
             elif name.startswith("score:") and (score := _SCORE.decode(value)):
+                force_setattr(score, "held", _shared(score.held))
                 scores[int(name.split(":")[1])].append(score)
         model = Model(spec, vintages)
         model.seq, model.error, model.records = (
@@ -175,6 +179,20 @@ def decode(
     except (LookupError, ValueError, FitError, msgspec.DecodeError):
         return None
     return model, head.position
+
+
+def _vintages(encoded: bytes) -> dict[int, Vintage]:
+    vintages = {}
+    for period, vintage in _VINTAGES.decode(encoded).items():
+        force_setattr(vintage, "rank", _shared(vintage.rank))
+        vintages[_shared(period)] = vintage
+    return vintages
+
+
+@lru_cache(maxsize=1 << 14, typed=True)
+def _shared(value: Any) -> Any:
+    """One object for equal values. Copies of periods and times would be a fifth of a model."""
+    return value
 
 
 def _estimates(stored: _Estimates) -> Estimates:

@@ -50,7 +50,7 @@ def one_worker(monkeypatch):
     [
         (200, 3, 0.36, 2, True),
         (200, 3, 0.36, 1, False),
-        (20, 3, 0.36, 2, False),
+        (15, 3, 0.36, 2, False),
         (200, 1, 0.1, 2, False),  # too early to tell
         (2, 1, 60, 2, False),  # one job cannot be shared
     ],
