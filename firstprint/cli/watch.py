@@ -88,8 +88,14 @@ class _Watcher:
             return
         self._seqs[flash.model] = flash.seq
         moved = sorted((each for each in flash.forecasts if each.change), key=_size, reverse=True)
+        moved.sort(key=lambda each: not self._is_headline(flash.model, each.series))
         moves = ", ".join(map(_move, moved[:_FLASH_MOVES])) or "no standing forecast moved"
         self._out.print(display.plain(f"  {flash.model} flash: {moves}"), style="cyan")
+
+    def _is_headline(self, model: str, series: str) -> bool:
+        """Whether it has views, as the series that people quote do."""
+        message = self._latest.get(self._topics.forecast(model, series))
+        return message is not None and any(each.views for each in message.forecasts)
 
     def _show_forecast(self, incoming: Incoming) -> None:
         message = msgspec.json.decode(incoming.payload, type=ForecastMessage)
