@@ -10,7 +10,7 @@ from msgspec import Struct
 from firstprint.cli import display
 from firstprint.cli.options import config_argument, json_option, model_option, print_json
 from firstprint.config import ModelConfig, load_config
-from firstprint.daemon.embedded.nats import sync_advice
+from firstprint.daemon.embedded.advice import sync_advice
 from firstprint.errors import InputError
 from firstprint.handlers.loading import load_history
 from firstprint.messages.calendar import calendar_message

@@ -13,7 +13,8 @@ from firstprint.cli.options import config_argument, with_prefix
 from firstprint.cli.storage import store_options
 from firstprint.config import check_hosts, load_config
 from firstprint.daemon import logs
-from firstprint.daemon.embedded.nats import SYNC_INTERVALS, sync_advice
+from firstprint.daemon.embedded.advice import sync_advice
+from firstprint.daemon.embedded.nats import SYNC_INTERVALS
 from firstprint.daemon.reloading import Reloader
 from firstprint.daemon.service import Settings, serve
 from firstprint.daemon.web.server import parse_address

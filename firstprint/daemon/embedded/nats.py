@@ -1,7 +1,6 @@
 """The embedded broker: NATS, with its MQTT listener and JetStream."""
 
 import contextlib
-from collections.abc import Collection
 from functools import partial
 from pathlib import Path
 
@@ -14,10 +13,8 @@ from firstprint.daemon.embedded.supervisor import (
     supervised,
     write_private,
 )
-from firstprint.model.spec import ModelSpec
 
 SYNC_INTERVALS = {"always": "always", "second": '"1s"'}  # by the value of --broker-sync
-_MANY_MESSAGES = 200  # beyond which syncing each one delays the last by tenths of a second
 
 _CONNECT, _ACCEPTED = b"\x10\x0c\x00\x04MQTT\x04\x02\x00\x0a\x00\x00", b"\x20\x02\x00\x00"
 # At QoS 1, on a topic that no wildcard matches.
@@ -47,18 +44,6 @@ def embedded_broker(
     """Run an MQTT broker that keeps its data under `data_dir`. Port 0 picks a free port."""
     remedy = "choose another with --mqtt-port, or use a running broker with --mqtt"
     return supervised("broker", data_dir, port, partial(prepare_nats, sync=sync), remedy)
-
-
-def sync_advice(specs: Collection[ModelSpec]) -> str | None:
-    """What to tell the user of a configuration that the default setting would serve slowly."""
-    messages = sum(len(spec.series) + 1 for spec in specs)
-    if messages <= _MANY_MESSAGES:
-        return None
-    return (
-        f"these models have {messages:,} retained messages, and by default the embedded broker "
-        "syncs each one to disk. `firstprint run --broker-sync second` is faster, but a loss of "
-        "power can then lose the last second's releases that have no receipt yet"
-    )
 
 
 def prepare_nats(folder: Path, port: int, sync: str = "always") -> Launch:
