@@ -26,18 +26,17 @@ def load_history(model: Model, updates: Sequence[Update], *, with_record: bool =
 
     Without ``with_record``, the track record is made only if the forecasts need it.
     """
+    needs_record = with_record or model.spec.is_calibrated
     plan = _Plan(first_replayed=len(updates), undated_periods=0)
-    if with_record or model.spec.is_calibrated:
+    if needs_record:
         plan = _plan(model, updates)
     for update in updates[: plan.first_replayed]:
         record_update(model.data, update)
     every_tier = set(range(len(model.data.tiers)))
     model.advance(DataChange(resampled=every_tier, resized=every_tier), explained=False)
-    if with_record or model.spec.is_calibrated:
+    if needs_record:
         _score_earlier_periods(model, plan)
-    for update in updates[plan.first_replayed :]:
-        if (change := record_update(model.data, update)).visible:
-            model.advance(change, explained=False)
+    _replay(model, updates[plan.first_replayed :])
     model.seq = 1
 
 
@@ -47,7 +46,11 @@ def load_history_and_log(
     """The state that a model would have if it had followed the log, less any slips, as it came."""
     corrected = apply_corrections(history, log)
     load_history(model, corrected.history, with_record=with_record)
-    for update in corrected.log:
+    _replay(model, corrected.log)
+
+
+def _replay(model: Model, updates: Sequence[Update]) -> None:
+    for update in updates:
         if (change := record_update(model.data, update)).visible:
             model.advance(change, explained=False)
 
@@ -66,7 +69,7 @@ def _score_earlier_periods(model: Model, plan: _Plan) -> None:
 
 
 def _plan(model: Model, updates: Sequence[Update]) -> _Plan:
-    names = set(model.data.tiers[model.spec.main_tier()].spec.names)
+    names = set(model.data.tiers[model.data.main_rank].spec.names)
     newest = [_newest_label(names, update) for update in updates]
     labels = sorted(set(filter(None, newest)))
     if not labels:
@@ -76,7 +79,7 @@ def _plan(model: Model, updates: Sequence[Update]) -> _Plan:
         span = max(min(track_record.PERIODS, _REPLAYED_VALUES // model.size), span)
     # Faster series bring many more updates to each period.
     tiers = model.data.tiers
-    pace = tiers[0].frequency.per_year // tiers[model.spec.main_tier()].frequency.per_year
+    pace = tiers[0].frequency.per_year // tiers[model.data.main_rank].frequency.per_year
     wanted, span = span, max(span // pace, _LEAST_REPLAYED_PERIODS)
     earliest = labels[-span:][0]
     reached = next(index for index, label in enumerate(newest) if label >= earliest)

@@ -56,7 +56,7 @@ def score_undated(data: ModelData, rank: int, periods: int, latest: Estimates) -
         explained, doubts = _explained(spec, fit, block, faster)
         found = _score(spec, fit, following, block.less(explained), stages, records)
         # Faster releases within a period are early releases, which the ordinary forecast lacks.
-        is_early = rank == data.spec.main_tier()
+        is_early = rank == data.main_rank
         for column, scores in found.items():
             restored = _restored(
                 scores, explained[:, column], doubts[:, column], block.first, is_early=is_early

@@ -27,6 +27,13 @@ _TICK = 0.25
 Submit = Callable[[Update, str], Awaitable[None]]  # an update, and where it came from
 
 
+async def due_times(notes: Notes, watches: list[Watch]) -> dict[str, datetime]:
+    """When the next release of each watched series is due, for those that have a time."""
+    names = [watch.feed.series.name for watch in watches]
+    calendar = await notes.read("calendar", names, CalendarMessage)
+    return {name: message.due_at for name, message in calendar.items() if message.due_at}
+
+
 class ProviderPoller:
     """What a feed has reported is noted only after it is logged, so a crash repeats and never
     skips."""
@@ -64,9 +71,7 @@ class ProviderPoller:
 
     async def _round(self) -> None:
         watches, now = self._watches, self._clock()
-        names = [each.feed.series.name for each in watches]
-        calendar = await self._notes.read("calendar", names, CalendarMessage)
-        due = {name: message.due_at for name, message in calendar.items() if message.due_at}
+        due = await due_times(self._notes, watches)
 
         def next_poll(each: Watch) -> datetime:
             return each.next_poll(due.get(each.feed.series.name), self._client.pace, now)

@@ -10,10 +10,9 @@ from datetime import datetime, timedelta
 import aiohttp
 from msgspec.structs import replace
 
-from firstprint.daemon.feeds.provider_poller import Submit
+from firstprint.daemon.feeds.provider_poller import Submit, due_times
 from firstprint.daemon.metrics import SourceHealth
 from firstprint.errors import InputError
-from firstprint.messages.types import CalendarMessage
 from firstprint.model.events import Update
 from firstprint.sources.addresses import Address
 from firstprint.sources.downloads import download
@@ -107,9 +106,7 @@ class UrlPoller:
         return [file.request for file in self._files if file.request is not None]
 
     async def _round(self) -> None:
-        names = [watch.feed.series.name for watch in self._watches]
-        calendar = await self._notes.read("calendar", names, CalendarMessage)
-        due = {name: message.due_at for name, message in calendar.items() if message.due_at}
+        due = await due_times(self._notes, self._watches)
         for file in self._files:
             if file.request is not None and file.request.done():
                 request, file.request = file.request, None
