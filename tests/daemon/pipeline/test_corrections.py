@@ -49,7 +49,20 @@ def test_correction_ends_as_a_run_without_the_slip(tmp_path, embedded_servers):
             assert slipped["seq"] in [message["seq"] for message in history]
             assert daemon.stop() == 0
         redis = ["--redis", servers.redis.url]
+        with Daemon(config, servers) as daemon, Daemon(config, servers) as other:
+            assert figures(daemon) == corrected
+            both = daemon, other
+            holder = wait_until(
+                lambda: next((d for d in both if d.metric("firstprint_models_served") == 1), None)
+            )
+            survivor = other if holder is daemon else daemon
+            holder.kill()
+            wait_until(lambda: survivor.metric("firstprint_models_served") == 1, 30, "no takeover")
+            assert figures(survivor) == corrected
+            assert survivor.stop() == 0
+        assert cli("rebuild", config, *redis).returncode == 0
         with Daemon(config, servers) as daemon:
+            assert daemon.forecasts()[0]["seq"] > seq
             assert figures(daemon) == corrected
             assert daemon.stop() == 0
         assert cli("export", tmp_path / "log.jsonl", *redis).returncode == 0
