@@ -17,6 +17,7 @@ from firstprint.model.data import ModelData
 from firstprint.model.estimation import Estimates
 from firstprint.model.events import Update
 from firstprint.model.model import fit_to_sample
+from firstprint.model.refitting import resized_tiers
 from firstprint.model.spec import ModelSpec
 
 # Below this many series times updates, the work would not repay starting a process.
@@ -82,7 +83,9 @@ def _work(spec: ModelSpec, updates: Sequence[Update], first: int, results: Any) 
     with suppress(KeyboardInterrupt):
         for update in updates:
             change = record_update(data, update)
-            for rank in sorted(change.resized) if data.updates_recorded > first else ():
+            for rank in (
+                sorted(resized_tiers(data, change)) if data.updates_recorded > first else ()
+            ):
                 send(_Turn(data.updates_recorded, rank))
                 try:
                     send(fit_to_sample(data, rank))

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import blas
+from scipy.linalg import blas, lapack
 
 from firstprint.errors import FitError
-from firstprint.forecasting.extremes import excess, link_shares
+from firstprint.forecasting.extremes import LIMIT, excess, link_shares
 from firstprint.forecasting.stack import EXPLOSIVE, Stack
 from firstprint.forecasting.var import Array, Indices
 
@@ -106,7 +106,8 @@ def condition(
         # Rounding can take a variance just below zero.
         variance=np.maximum(stack.variance - np.vecdot(gains.T, gains.T), 0.0),
     )
-    if stack.blocks[0].tolerance is None or not len(cells):
+    # No surprise is larger, in its standard errors, than the length of all the innovations.
+    if stack.blocks[0].tolerance is None or innovations @ innovations <= LIMIT**2:
         return posterior
     order = np.argsort(stack.owners[cells], kind="stable")
     cells, known, rows = cells[order], known[order], rows[order]
@@ -162,16 +163,20 @@ def _damped_mean(
 
 
 def _cholesky(covariance: Array) -> Array:
-    try:
-        return np.asarray(np.linalg.cholesky(covariance), float)
-    except np.linalg.LinAlgError:
-        raise FitError(EXPLOSIVE) from None
+    root: Array
+    root, failed = lapack.dpotrf(covariance, lower=True)
+    if failed:
+        raise FitError(EXPLOSIVE)
+    return root
 
 
 def _solve_lower(root: Array, right: Array, *, transposed: bool = False) -> Array:
     """root⁻¹ · right, for a lower triangular root."""
     if not right.size:
         return right
-    columns = right.reshape(len(right), -1)
-    solved: Array = blas.dtrsm(1.0, root, columns, lower=True, trans_a=transposed)
-    return solved.reshape(right.shape)
+    solved: Array
+    if right.ndim == 1:
+        solved = blas.dtrsv(root, right, lower=True, trans=transposed)
+    else:
+        solved = blas.dtrsm(1.0, root, right, lower=True, trans_a=transposed)
+    return solved

@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from firstprint.forecasting.var import Array
 
-_LIMIT = 4.0  # standard errors
+LIMIT = 4.0  # standard errors
 # Explained over unexplained variance, at which half the excess counts between two series: a
 # partial correlation of 0.22. The largest of k chance correlations, squared, grows like 2 ln k.
 _HALF_SHARE_ODDS = 0.05
@@ -32,7 +32,7 @@ class Tolerance(Struct, frozen=True):
 
 def excess(surprises: Array, errors: Array, usual_moves: Array) -> Array:
     """How far each surprise lies beyond its limit. ``errors`` are their standard errors."""
-    limits = np.maximum(_LIMIT * errors, usual_moves)
+    limits = np.maximum(LIMIT * errors, usual_moves)
     beyond: Array = surprises - np.clip(surprises, -limits, limits)
     return beyond
 

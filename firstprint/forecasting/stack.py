@@ -1,10 +1,12 @@
 """The joint distribution of all that lies ahead, as one vector of cells."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
 
 from firstprint.caching import lazy
 from firstprint.errors import FitError
@@ -17,8 +19,7 @@ EXPLOSIVE = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Block:
+class Block(Struct, frozen=True, eq=False):
     """The next ``length`` periods of one VAR. Its cells are its values plus a baseline."""
 
     var: Var
@@ -50,6 +51,13 @@ class Combinations(NamedTuple):
         return cls(weights, np.zeros(len(sums)), np.array([max(each) for each in sums], np.intp))
 
 
+class Sum(NamedTuple):
+    """A weighted sum of a stack's cells, of the same series and period as the cell ``like``."""
+
+    weights: dict[int, float]
+    like: int
+
+
 class Stack:
     """cells = mean + loadings · shocks, with orthonormal shocks.
 
@@ -60,7 +68,7 @@ class Stack:
 
     def __init__(self, blocks: Sequence[Block], combinations: Combinations | None = None) -> None:
         self.blocks = blocks
-        stops = np.cumsum([block.count for block in blocks]).tolist()
+        stops = list(accumulate(block.count for block in blocks))
         # Of each block's cells, and equally of its shocks.
         self.slices = [slice(stop - b.count, stop) for b, stop in zip(blocks, stops, strict=True)]
         self.base_count = stops[-1]
@@ -77,9 +85,9 @@ class Stack:
 
     @lazy
     def mean(self) -> Array:
-        mean = self.extended(np.concatenate([block.mean() for block in self.blocks]))
-        mean[self.base_count :] += self.combinations.constants
-        return mean
+        own = np.concatenate([block.mean() for block in self.blocks])
+        weights, constants, _ = self.combinations
+        return np.concatenate([own, weights @ own + constants]) if len(constants) else own
 
     @lazy
     def periods(self) -> Indices:
@@ -97,6 +105,33 @@ class Stack:
         return np.concatenate(
             [block.tolerance.usual_moves * block.length for block in self.blocks if block.tolerance]
         )
+
+    def starting_from(self, recents: Sequence[Array], constants: Array | None = None) -> "Stack":
+        """The same cells from other lags, and perhaps other constants. Only their mean differs."""
+        twin = object.__new__(Stack)
+        vars(twin).update(vars(self))
+        vars(twin).pop("mean", None)
+        twin.blocks = [replace(b, recent=new) for b, new in zip(self.blocks, recents, strict=True)]
+        if constants is not None:
+            twin.combinations = self.combinations._replace(constants=constants)
+        return twin
+
+    def with_sums(self, sums: Sequence[Sum]) -> "Stack":
+        """With one more cell for each sum."""
+        if not sums:
+            return self
+        on_cells = np.zeros((len(sums), len(self.owners)))
+        for row, each in enumerate(sums):
+            for cell, weight in each.weights.items():
+                on_cells[row, cell] = weight
+        direct, indirect = on_cells[:, : self.base_count], on_cells[:, self.base_count :]
+        weights, constants, owners = self.combinations
+        combinations = Combinations(
+            weights=np.concatenate([weights, direct + indirect @ weights]),
+            constants=np.concatenate([constants, indirect @ constants]),
+            owners=np.concatenate([owners, self.owners[[each.like for each in sums]]]),
+        )
+        return Stack(self.blocks, combinations)
 
     def under(self, var: Var, recent: Array | None = None) -> "Stack":
         """The cells of a stack of one block, under other estimates or from other lags."""

@@ -40,7 +40,7 @@ def values_in_force(history: Iterable[Release], updates: Sequence[Update] = ()) 
         for release in update.releases:
             if release.kind in ("actual", "cancel", "retract"):
                 key = release.series, release.period
-                vintages[key] = decide(vintages.get(key), release, update).vintage
+                vintages[key], _ = decide(vintages.get(key), release, update)
     values: Values = defaultdict(dict)
     for (series, period), vintage in vintages.items():
         if vintage is not None and vintage.value is not None:

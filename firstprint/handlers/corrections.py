@@ -150,7 +150,7 @@ def _in_force(sent: list[_Sent]) -> Vintage:
     vintage: Vintage | None = None
     for each in sent:
         if each.release is not None:
-            vintage = decide(vintage, each.release, each.update).vintage
+            vintage, _ = decide(vintage, each.release, each.update)
     return vintage or BLANK
 
 

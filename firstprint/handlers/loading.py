@@ -22,7 +22,7 @@ class _Plan(NamedTuple):
 
 
 def load_history(model: Model, updates: Sequence[Update], *, with_record: bool = True) -> None:
-    """Take in a history, and forecast from its end.
+    """Take a history into a new model, and forecast from its end.
 
     Without ``with_record``, the track record is made only if the forecasts need it.
     """
@@ -32,8 +32,7 @@ def load_history(model: Model, updates: Sequence[Update], *, with_record: bool =
         plan = _plan(model, updates)
     for update in updates[: plan.first_replayed]:
         record_update(model.data, update)
-    every_tier = set(range(len(model.data.tiers)))
-    model.advance(DataChange(resampled=every_tier, resized=every_tier), explained=False)
+    model.advance(DataChange(), explained=False)
     if needs_record:
         _score_earlier_periods(model, plan)
     _replay(model, updates[plan.first_replayed :])

@@ -10,30 +10,29 @@ from firstprint.model.vintages import BLANK, Vintage
 REMEMBERED = 16  # for each series and period
 
 
-def is_redelivery(current: Vintage | None, release: Release, update: Update) -> bool:
-    """A message with an ``id`` is known by it. One without is known by its date and value, once
-    those have been withdrawn or replaced at the same date: rank alone would let it back in."""
-    if current is None:
-        return False
-    if update.id is not None and _digest(release, update) in current.messages:
+def is_redelivery(current: Vintage, release: Release, update: Update, digest: str | None) -> bool:
+    """A message with an ``id`` is known by its digest. One without is known by its date and value,
+    once those have been withdrawn or replaced at the same date: rank alone would let it back in."""
+    if digest in current.messages:
         return True
     if release.released_at is None:
         return update.retained  # its age is unknown, so it may only fill a blank
-    is_fresh = update.id is not None and not update.retained
-    return not is_fresh and (release.released_at.timestamp(), release.value) in current.superseded
+    if not current.superseded or (update.id is not None and not update.retained):
+        return False
+    return (release.released_at.timestamp(), release.value) in current.superseded
 
 
-def with_message(vintage: Vintage | None, release: Release, update: Update) -> Vintage | None:
-    """Remember a message's ``id``, whatever became of it."""
-    if update.id is None:
-        return vintage
+def with_message(vintage: Vintage | None, digest: str) -> Vintage:
+    """Remember a message that has an ``id``, whatever became of it."""
     known = vintage or BLANK
-    return replace(known, messages=(*known.messages, _digest(release, update))[-REMEMBERED:])
+    return replace(known, messages=(*known.messages, digest)[-REMEMBERED:])
 
 
 def with_slip(vintage: Vintage | None, slip: Release, update: Update) -> Vintage:
     """Remember a release that was corrected, so that it cannot come back."""
-    known = with_message(vintage, slip, update) or BLANK
+    known = vintage or BLANK
+    if update.id is not None:
+        known = with_message(known, digest_of(slip, update))
     if slip.released_at is None:
         return known
     return replace(known, superseded=superseding(known, slip.released_at.timestamp(), slip.value))
@@ -45,7 +44,7 @@ def superseding(
     return (*vintage.superseded, (rank, value))[-REMEMBERED:]
 
 
-def _digest(release: Release, update: Update) -> str:
+def digest_of(release: Release, update: Update) -> str:
     """With its content, since a sender may use one ``id`` for all that it sends."""
     moment = release.released_at and release.released_at.timestamp()
     text = repr((update.id, release.kind, release.value, moment))

@@ -1,17 +1,13 @@
 """A release or a revision: which vintage is in force, whatever order they arrived in."""
 
-from typing import NamedTuple
-
 from msgspec.structs import replace
 
 from firstprint.handlers.redeliveries import superseding
 from firstprint.model.events import Outcome, Release, Update
 from firstprint.model.vintages import BLANK, OLDEST, Vintage
 
-
-class Decision(NamedTuple):
-    vintage: Vintage | None  # the same object as before, if nothing changed
-    outcome: Outcome
+# The vintage in force after a release, which is the same object as before if nothing changed.
+Decision = tuple[Vintage | None, Outcome]
 
 
 def rank_of(release: Release, update: Update) -> float:
@@ -26,9 +22,9 @@ def release_or_revise(current: Vintage | None, release: Release, update: Update)
     if release.value == known.value and not known.cancelled:
         # A later date for the same value still outranks what was released in between.
         later = dated and rank > known.rank
-        return Decision(replace(known, rank=rank) if later else current, "repeat")
+        return replace(known, rank=rank) if later else current, "repeat"
     if rank < known.rank:
-        return Decision(current, "stale")
+        return current, "stale"
     vintage = Vintage(
         value=release.value,
         rank=rank,
@@ -39,4 +35,4 @@ def release_or_revise(current: Vintage | None, release: Release, update: Update)
     if dated and rank == known.rank:
         vintage = replace(vintage, superseded=superseding(known, rank, known.value))
     revised = known.value is not None and release.value is not None
-    return Decision(vintage, "revised" if revised else "accepted")
+    return vintage, "revised" if revised else "accepted"

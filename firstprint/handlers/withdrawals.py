@@ -11,14 +11,14 @@ from firstprint.model.vintages import BLANK, Vintage
 def cancel(current: Vintage | None, release: Release, update: Update) -> Decision:
     known = current or BLANK
     if known.cancelled:
-        return Decision(current, "repeat")
+        return current, "repeat"
     if known.value is not None:
-        return Decision(current, "ignored")
+        return current, "ignored"
     if rank_of(release, update) < known.rank:
-        return Decision(current, "stale")
+        return current, "stale"
     if release.released_at is not None:  # once undone, it must not come back
         known = replace(known, superseded=superseding(known, rank_of(release, update), None))
-    return Decision(replace(known, cancelled=True), "accepted")
+    return replace(known, cancelled=True), "accepted"
 
 
 def retract(current: Vintage | None, release: Release, update: Update) -> Decision:
@@ -27,10 +27,10 @@ def retract(current: Vintage | None, release: Release, update: Update) -> Decisi
     if release.released_at is not None:
         return release_or_revise(current, release, update)
     if current is None:
-        return Decision(current, "ignored")
+        return current, "ignored"
     if current.value is None and not current.cancelled:
-        return Decision(current, "repeat")
+        return current, "repeat"
     if current.is_history and update.received_at and current.rank > rank_of(release, update):
-        return Decision(current, "stale")  # the history gained this value after the retraction
+        return current, "stale"  # the history gained this value after the retraction
     superseded = superseding(current, current.rank, current.value)
-    return Decision(Vintage(superseded=superseded, messages=current.messages), "accepted")
+    return Vintage(superseded=superseded, messages=current.messages), "accepted"

@@ -1,5 +1,6 @@
 """How a slower tier follows the faster ones: their aggregates, and its regressions on those."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -51,7 +52,9 @@ class Bridge(Struct, frozen=True):
 def features(aggregates: Array, span: int) -> Array:
     """From periods by series (by anything more), for each period that has ``span`` before it."""
     count = len(aggregates) - span + 1
-    summed = np.sum([aggregates[lag : lag + count] for lag in range(span)], axis=0)
+    summed = aggregates[:count]
+    for lag in range(1, span):
+        summed = summed + aggregates[lag : lag + count]
     return np.concatenate([summed[1:], summed[:-1]], axis=1)
 
 
@@ -67,10 +70,10 @@ def known_values(tier: Tier, periods: range) -> Array:
     """A tier's values with gaps, such as holidays, filled in, and steps at breaks taken out.
     They are NaN before a series' first value and after its last."""
     panel = tier.panel
-    breaks = tier.breaks_reached()
-    gappy = np.flatnonzero(np.isnan(wanted := panel.value_rows(periods)).any(axis=0)).tolist()
-    if not gappy and not breaks:
+    breaks, wanted = tier.breaks_reached(), panel.value_rows(periods)
+    if not breaks and not math.isnan(wanted.sum()):
         return wanted
+    gappy = np.flatnonzero(np.isnan(wanted).any(axis=0)).tolist()
     values, rows = panel.values.copy(), np.arange(len(panel.values))
     for position in gappy:
         # Levels are filled in, so that the changes across a gap add up.

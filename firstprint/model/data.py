@@ -4,27 +4,35 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from firstprint.forecasting.var import Array
 from firstprint.model.events import Outcome
 from firstprint.model.spec import ModelSpec
-from firstprint.model.tiers import Tier
+from firstprint.model.tiers import Extent, Tier
 from firstprint.model.vintages import BLANK, Place, Vintage
+
+
+class PanelChange(Struct):
+    """New levels in one tier, and what it had before."""
+
+    rank: int
+    places: list[Place]  # sorted
+    periods: range  # all whose values they can have changed
+    earlier: Array  # the transformed values of those periods
+    earlier_extent: Extent
 
 
 class DataChange(Struct, kw_only=True):
     """What an update did to a model's data."""
 
     outcomes: dict[int, Outcome] = {}  # by position in the update
-    touched: set[Place] = set()  # places whose vintage differs
+    replaced: dict[Place, Vintage] = {}  # what the places whose vintage differs had before
     visible: bool = False  # whether a subscriber could tell
     arrivals: list[Place] = []  # values where there were none, sorted
     withdrawn: list[Place] = []
     revised: bool = False  # whether a known value was changed or withdrawn
-    earlier: dict[Place, float] = {}  # the transformed values that it changed
     rescheduled: bool = False
-    # By rank: the tiers whose estimation sample changed, and those where it gained a period or a
-    # break, or lost one.
-    resampled: set[int] = set()
-    resized: set[int] = set()
+    panels: list[PanelChange] = []
+    surveys: list[Place] = []  # the consensus figures that changed
 
 
 class Home(NamedTuple):
@@ -102,4 +110,7 @@ class ModelData:
         )
 
     def is_awaited(self, column: int, period: int) -> bool:
-        return self.vintage(column, period).value is None and not self.is_cancelled(column, period)
+        vintage = self.vintages[column].get(period, BLANK)
+        if vintage.value is not None or vintage.cancelled:
+            return False
+        return not self.schedules[column].is_cancelled(period)

@@ -1,6 +1,9 @@
 """The cells of the open periods' values: a block for each tier, and the slower series' sums."""
 
+import math
 from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,130 +11,176 @@ from firstprint.calendars.aggregation import aggregation_matrix
 from firstprint.forecasting.stack import Block, Combinations, Stack
 from firstprint.forecasting.var import Array, Indices
 from firstprint.model.bridges import fast_periods, features, known_values, reach_of, rules
-from firstprint.model.data import ModelData
-from firstprint.model.edge_spans import EdgeSpan
 from firstprint.model.estimation import Estimates
 from firstprint.model.panel import Panel
 from firstprint.model.tiers import Tier
 
 
+class _Link(NamedTuple):
+    """How one faster tier's values sum up over a slower tier's periods."""
+
+    settled: range  # the faster periods before its edge
+    open_steps: slice  # and those within it
+    weights: Array  # by faster series, slower period and faster period
+
+
+class _Lags(NamedTuple):
+    """The periods that a tier's VAR starts from, and what its estimates take out of them."""
+
+    periods: range
+    baseline: Array
+    outliers: Array
+
+
 class EdgeCells:
-    """Lays out a stack. A *form* is a cell's weights on the blocks' cells, and then a constant."""
+    """Lays out a stack over each tier's open ``periods``.
+
+    It depends on the estimates and on no value, so it serves until a refit or until those periods
+    change. ``stack`` brings in the values from before them.
+    """
 
     def __init__(
-        self, data: ModelData, estimates: Sequence[Estimates], spans: Sequence[EdgeSpan]
+        self, tiers: Sequence[Tier], estimates: Sequence[Estimates], periods: Sequence[range]
     ) -> None:
-        self._tiers, self._spans = data.tiers, spans
-        shapes = [(len(s.periods), e.joint.size) for s, e in zip(spans, estimates, strict=True)]
-        self._base_count = sum(length * width for length, width in shapes)
-        self._forms: list[Array] = []
-        self._owners: list[int] = []
-        self._blocks: list[Block] = []
-        self._value_forms: list[Array] = []
-        # By tier, as periods by series and then consensus: the VAR's cells, and the values'.
-        self.own: list[Indices] = []
-        self.values: list[Indices] = []
-        # By slower tier: the forms of its aggregates, up to its end.
-        self.aggregates: dict[int, Array] = {}
-        start = 0
-        for rank, (length, width) in enumerate(shapes):
-            self.own.append(start + np.arange(length * width).reshape(length, width))
-            start += length * width
-            self._add_tier(rank, estimates[rank])
+        self.periods, self._estimates = periods, estimates
+        self._lags = [_lags(each, own.start) for each, own in zip(estimates, periods, strict=True)]
+        self._links = [self._links_of(tiers, rank) for rank in range(len(tiers))]
+        blocks = [_block(each, own) for each, own in zip(estimates, periods, strict=True)]
+        # By tier, as periods by series and then consensus: the VAR's cells, and the values'. The
+        # fastest tier's values are its VAR's cells, and the others' come after all the blocks.
+        self.own = _numbered(blocks, start=0)
+        base_count = sum(block.count for block in blocks)
+        self.values = [self.own[0], *_numbered(blocks[1:], start=base_count)]
+        self.by_place: dict[tuple[int, int], int] = {}
+        for tier, own, cells in zip(tiers, periods, self.values, strict=True):
+            by_series = cells[:, : tier.size].T.ravel().tolist()
+            self.by_place.update(zip(product(tier.columns, own), by_series, strict=True))
+        self._stack = Stack(blocks, self._slower_values(base_count))
 
-    def stack(self) -> Stack:
-        forms = np.array(self._forms).reshape(-1, self._base_count + 1)
-        owners = np.array(self._owners, np.intp)
-        return Stack(self._blocks, Combinations(forms[:, :-1], forms[:, -1], owners))
+    def settled_values(self, tiers: Sequence[Tier]) -> list[list[Array]]:
+        """By tier: each faster one's values that it draws on, from before the open periods."""
+        return [
+            [_filled(tier, link.settled) for tier, link in zip(tiers, links, strict=False)]
+            for links in self._links
+        ]
 
-    def form(self, cells: Sequence[int]) -> Array:
-        """Of the sum of some cells."""
-        form = np.zeros(self._base_count + 1)
-        for cell in cells:
-            if cell < self._base_count:
-                form[cell] += 1.0
-            else:
-                form += self._forms[cell - self._base_count]
-        return form
+    def stack(self, tiers: Sequence[Tier], settled: list[list[Array]]) -> Stack:
+        """Given the values in these tiers up to the open periods."""
+        recents = [self._recent(tiers[0].panel, 0, explained=0.0)]
+        if len(tiers) == 1:
+            return self._stack.starting_from(recents)
+        # By tier: the part of its open values that does not depend on the blocks' cells.
+        constants = [np.zeros(self.own[0].shape)]
+        for rank, estimates in enumerate(self._estimates[1:], start=1):
+            aggregates, lags = self.aggregates(rank, settled[rank], constants), estimates.joint.lags
+            count = lags + len(self.periods[rank])
+            explained = np.array(
+                [each.explained(aggregates)[-count:] for each in estimates.bridges]
+            ).T
+            recents.append(self._recent(tiers[rank].panel, rank, explained=explained[:lags]))
+            constants.append(explained[lags:, _columns(estimates)])
+        return self._stack.starting_from(recents, np.concatenate(constants[1:], axis=None))
 
-    def add(self, form: Array, like: int) -> int:
-        """A new cell, which belongs to the same series and period as the cell ``like``."""
-        self._forms.append(form)
-        self._owners.append(
-            like if like < self._base_count else self._owners[like - self._base_count]
+    def aggregates(self, rank: int, settled: list[Array], open_values: list[Array]) -> Array:
+        """A slower tier's periods up to its end, by faster series, if those have these values."""
+        parts = []
+        for link, known, ahead in zip(self._links[rank], settled, open_values, strict=False):
+            values = np.concatenate([known, ahead[link.open_steps, : len(link.weights)]])
+            parts.append((link.weights @ values.T[:, :, None])[:, :, 0])
+        return np.concatenate(parts).T
+
+    def _links_of(self, tiers: Sequence[Tier], rank: int) -> list[_Link]:
+        slow, links = tiers[rank], []
+        for fast, opened in zip(tiers[:rank], self.periods, strict=False):
+            first = self._lags[rank].periods.start - reach_of(slow.spec)
+            periods = range(first, self.periods[rank].stop)
+            reach = fast_periods(fast.frequency, slow.frequency, periods)
+            weights = np.empty((fast.size, len(periods), len(reach)))
+            for rule, positions in rules(fast, slow.frequency):
+                weights[positions] = aggregation_matrix(rule, periods, reach)
+            settled = range(reach.start, min(opened.start, reach.stop))
+            steps = (max(period - opened.start, 0) for period in (reach.start, reach.stop))
+            links.append(_Link(settled, open_steps=slice(*steps), weights=weights))
+        return links
+
+    def _slower_values(self, base_count: int) -> Combinations | None:
+        """Each is its VAR's cell plus weighted faster ones."""
+        if len(self.own) == 1:
+            return None
+        # By tier: periods by series by each value's weights on the blocks' cells.
+        weights = [np.eye(base_count)[cells] for cells in self.own]
+        for rank, estimates in enumerate(self._estimates[1:], start=1):
+            parts = []
+            for link, faster in zip(self._links[rank], weights, strict=False):
+                by_series = faster[link.open_steps, : len(link.weights)].swapaxes(0, 1)
+                parts.append(link.weights[:, :, len(link.settled) :] @ by_series)
+            aggregates, count = np.concatenate(parts).swapaxes(0, 1), len(self.periods[rank])
+            explained = [
+                each.slopes @ features(aggregates, each.span)[-count:] for each in estimates.bridges
+            ]
+            weights[rank] += np.stack(explained, axis=1)[:, _columns(estimates)]
+        owners = np.concatenate(self.own[1:], axis=None)
+        return Combinations(
+            weights=np.concatenate([each.reshape(-1, base_count) for each in weights[1:]]),
+            constants=np.zeros(len(owners)),
+            owners=owners,
         )
-        return self._base_count + len(self._forms) - 1
 
-    def _add_tier(self, rank: int, estimates: Estimates) -> None:
-        tier, span, lags = self._tiers[rank], self._spans[rank], estimates.joint.lags
-        columns = [*range(tier.size), *estimates.surveyed]
-        cells, explained_lags = self.own[rank], np.zeros((lags, tier.size))
-        forms = np.eye(cells.size, self._base_count + 1, k=cells.item(0)).reshape(*cells.shape, -1)
-        if rank:
-            explained = self._explained(rank, estimates)
-            explained_lags = explained[:lags, :, -1]
-            forms += explained[lags:, columns]
-            added = map(self.add, forms.reshape(cells.size, -1), cells.ravel().tolist())
-            cells = np.array(list(added)).reshape(cells.shape)
-        self.values.append(cells)
-        self._value_forms.append(forms)
-        block = Block(
-            var=estimates.joint,
-            recent=_lags(tier.panel, estimates, span.anchor, explained_lags),
-            length=len(span.periods),
-            baseline=estimates.baseline.offsets(span.anchor + 1, len(span.periods))[:, columns],
-            tolerance=estimates.tolerance,
-        )
-        self._blocks.append(block)
-
-    def _explained(self, rank: int, estimates: Estimates) -> Array:
-        """The forms of what the faster tiers explain: the lags and open periods, by series."""
-        tier, span = self._tiers[rank], self._spans[rank]
-        reach = reach_of(tier.spec)
-        periods = range(span.anchor + 1 - estimates.joint.lags - reach, span.end + 1)
-        aggregates = self.aggregates[rank] = np.concatenate(
-            [self._aggregates(faster, tier, periods) for faster in range(rank)], axis=1
-        )
-        explained = []
-        for bridge in estimates.bridges:
-            forms = np.tensordot(
-                features(aggregates[reach - bridge.span :], bridge.span), bridge.slopes, axes=(1, 0)
-            )
-            forms[:, -1] -= np.dot(bridge.centre, bridge.slopes)
-            explained.append(forms)
-        return np.stack(explained, axis=1)
-
-    def _aggregates(self, rank: int, slow: Tier, periods: range) -> Array:
-        """Slow periods by one faster tier's series, as forms."""
-        tier, span = self._tiers[rank], self._spans[rank]
-        reach = fast_periods(tier.frequency, slow.frequency, periods)
-        settled = min(max(span.anchor + 1 - reach.start, 0), len(reach))
-        known = known_values(tier, reach[:settled])
-        if np.isnan(known).any():
-            known = np.where(np.isnan(known), np.nanmean(tier.panel.values, axis=0), known)
-        forms = self._value_forms[rank][reach.start + settled - span.anchor - 1 :]
-        forms = forms[: len(reach) - settled]
-        result = np.empty((len(periods), tier.size, self._base_count + 1))
-        for rule, positions in rules(tier, slow.frequency):
-            matrix = aggregation_matrix(rule, periods, reach)
-            result[:, positions] = np.tensordot(matrix[:, settled:], forms[:, positions], axes=1)
-            result[:, positions, -1] += matrix[:, :settled] @ known[:, positions]
-        return result
+    def _recent(self, panel: Panel, rank: int, explained: Array | float) -> Array:
+        """The VAR's values before the open periods: less all else, and with outliers drawn in."""
+        estimates, lags = self._estimates[rank], self._lags[rank]
+        recent = panel.value_rows(lags.periods) - (lags.baseline + explained)
+        if math.isnan(recent.sum()):
+            for step, column in np.argwhere(np.isnan(recent)).tolist():
+                source = _nearest_earlier(panel, column, lags.periods[step])
+                offset = estimates.baseline.offsets(source, 1)[0, column]
+                recent[step, column] = panel.value(column, source) - offset
+        recent -= lags.outliers
+        if not estimates.surveyed:
+            return recent
+        return np.hstack([recent, np.zeros((len(recent), len(estimates.surveyed)))])
 
 
-def _lags(panel: Panel, estimates: Estimates, anchor: int, explained: Array) -> Array:
-    """The VAR's values up to the anchor: less all else, and with outliers drawn in."""
-    lags = estimates.joint.lags
-    first = anchor + 1 - lags
-    recent = panel.value_rows(range(first, first + lags))
-    recent -= estimates.baseline.offsets(first, lags) + explained
-    for step, column in np.argwhere(np.isnan(recent)).tolist():
-        source = _nearest_earlier(panel, column, first + step)
-        offset = estimates.baseline.offsets(source, 1)[0, column]
-        recent[step, column] = panel.value(column, source) - offset
-    for step in range(lags):
-        recent[step] -= estimates.outliers.get(first + step, 0.0)
-    return np.hstack([recent, np.zeros((lags, len(estimates.surveyed)))])
+def _columns(estimates: Estimates) -> list[int]:
+    """The series that each of a VAR's columns is about: the series, then their consensus."""
+    return [*range(estimates.baseline.size), *estimates.surveyed]
+
+
+def _block(estimates: Estimates, periods: range) -> Block:
+    var = estimates.joint
+    return Block(
+        var=var,
+        recent=np.zeros((var.lags, var.size)),
+        length=len(periods),
+        baseline=estimates.baseline.offsets(periods.start, len(periods))[:, _columns(estimates)],
+        tolerance=estimates.tolerance,
+    )
+
+
+def _numbered(blocks: Sequence[Block], start: int) -> list[Indices]:
+    """Consecutive numbers, as each block's periods by its columns."""
+    numbers = []
+    for block in blocks:
+        numbers.append(np.arange(start, start + block.count).reshape(block.length, -1))
+        start += block.count
+    return numbers
+
+
+def _lags(estimates: Estimates, first_open: int) -> _Lags:
+    periods = range(first_open - estimates.joint.lags, first_open)
+    none = [0.0] * estimates.baseline.size
+    return _Lags(
+        periods=periods,
+        baseline=estimates.baseline.offsets(periods.start, len(periods)),
+        outliers=np.array([estimates.outliers.get(period, none) for period in periods]),
+    )
+
+
+def _filled(tier: Tier, periods: range) -> Array:
+    known = known_values(tier, periods)
+    if not math.isnan(known.sum()):
+        return known
+    return np.where(np.isnan(known), np.nanmean(tier.panel.values, axis=0), known)
 
 
 def _nearest_earlier(panel: Panel, column: int, period: int) -> int:

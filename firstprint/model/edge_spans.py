@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from firstprint import limits
 from firstprint.model.data import ModelData
+from firstprint.model.forecaster import Forecaster
 from firstprint.model.panel import Panel
 from firstprint.model.tiers import Tier
 
@@ -31,9 +32,10 @@ class EdgeSpan(NamedTuple):
 
 
 def edge_spans(
-    data: ModelData, lags: Sequence[int], before: Sequence[int] | None = None
+    data: ModelData, forecaster: Forecaster, before: Sequence[int] | None = None
 ) -> list[EdgeSpan]:
     """By tier. With ``before``, no anchor is later than that."""
+    lags = [estimates.joint.lags for estimates in forecaster.tiers]
     spec, main = data.spec, data.tiers[data.main_rank]
     # The ordinary forecast knows nothing after the model's last complete period.
     complete = main.panel.last_run(1, _earliest(data, main, 1), _frontier(main))
@@ -79,6 +81,18 @@ def edge_spans(
         )
         spans.insert(0, span)
     return spans
+
+
+def kept_spans(data: ModelData, spans: Sequence[EdgeSpan]) -> list[EdgeSpan] | None:
+    """The same open periods after values have come or been revised. None if any lie beyond."""
+    kept = []
+    for tier, span in zip(data.tiers, spans, strict=True):
+        if _frontier(tier) > span.end:
+            return None
+        last_complete = tier.panel.last_run(1, span.anchor, span.end) or span.anchor
+        moved = last_complete != span.last_complete
+        kept.append(span._replace(last_complete=last_complete) if moved else span)
+    return kept
 
 
 def _frontier(tier: Tier) -> int:

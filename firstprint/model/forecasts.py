@@ -18,6 +18,7 @@ from firstprint.forecasting.conditioning import Posterior
 from firstprint.forecasting.simulation import bootstrap_quantiles
 from firstprint.forecasting.var import Array, Indices
 from firstprint.model.data import ModelData
+from firstprint.model.edge_spans import edge_spans
 from firstprint.model.forecaster import Forecaster
 from firstprint.model.ragged_edge import RaggedEdge
 from firstprint.model.spec import View
@@ -199,7 +200,7 @@ def make_forecasts(
     data: ModelData, forecaster: Forecaster, records: list[TrackRecord], arrivals: list[Place]
 ) -> Forecasts:
     """Condition on all that is released, with ``arrivals`` last so that their news can be read."""
-    edge = RaggedEdge(data, forecaster, arrivals)
+    edge = RaggedEdge(data, forecaster, edge_spans(data, forecaster), arrivals)
     return Forecasts(
         edge=edge, posterior=edge.condition(), ordinary=edge.condition_ordinarily(), records=records
     )

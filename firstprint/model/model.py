@@ -65,7 +65,7 @@ class Model:
         none, or if those cannot reach this far. ``advance`` still has to follow."""
         if self.forecasts is None:
             return None
-        return make_preview(self.data, self.forecasts, change.arrivals)
+        return make_preview(self.data, self.forecasts, change)
 
     def advance(
         self, change: DataChange, *, explained: bool = True, preview: Preview | None = None
@@ -74,7 +74,7 @@ class Model:
         self.seq += 1
         previous = self.forecasts
         extremes = self._keep_score(change)
-        self.extreme_revisions = follow_revisions(self.extreme_revisions, self.data, change.earlier)
+        self.extreme_revisions = follow_revisions(self.extreme_revisions, self.data, change)
         try:
             if ranks := self.tiers_to_refit(change):
                 self.forecaster = self._refit(ranks)

@@ -8,6 +8,7 @@ import numpy as np
 from firstprint.errors import FitError
 from firstprint.forecasting.conditioning import Posterior
 from firstprint.model.data import DataChange, ModelData
+from firstprint.model.edge_spans import edge_spans, kept_spans
 from firstprint.model.forecasts import Forecasts
 from firstprint.model.ragged_edge import RaggedEdge
 from firstprint.model.vintages import Place
@@ -47,16 +48,41 @@ class Preview(NamedTuple):
     posterior: Posterior
 
 
-def make_preview(data: ModelData, previous: Forecasts, arrivals: list[Place]) -> Preview | None:
+def make_preview(data: ModelData, previous: Forecasts, change: DataChange) -> Preview | None:
     """None if the earlier estimates cannot reach this far."""
-    earlier = previous.edge
-    if None in map(data.newest, range(data.size)):  # a series has lost all its values
-        return None
     try:
-        edge = RaggedEdge(data, earlier.forecaster, arrivals, earlier.anchors, in_full=False)
-        return Preview(previous, edge, edge.condition())
+        edge = _on_earlier_cells(data, previous.edge, change) or _from_earlier_anchors(
+            data, previous.edge, change
+        )
+        return None if edge is None else Preview(previous, edge, edge.condition())
     except FitError:
         return None
+
+
+def _on_earlier_cells(
+    data: ModelData, earlier: RaggedEdge, change: DataChange
+) -> RaggedEdge | None:
+    """Most updates need no cell that the last forecasts lacked, which saves laying them out.
+
+    A withdrawal can reopen older periods, and a longer edge can reach another consensus.
+    """
+    if (
+        change.withdrawn
+        or earlier.heeds_consensus
+        or not (spans := kept_spans(data, earlier.spans))
+    ):
+        return None
+    edge = RaggedEdge(data, earlier.forecaster, spans, change.arrivals, in_full=False)
+    return edge if len(edge.awaited) == data.size else None
+
+
+def _from_earlier_anchors(
+    data: ModelData, earlier: RaggedEdge, change: DataChange
+) -> RaggedEdge | None:
+    if None in map(data.newest, range(data.size)):  # a series has lost all its values
+        return None
+    spans = edge_spans(data, earlier.forecaster, before=earlier.anchors)
+    return RaggedEdge(data, earlier.forecaster, spans, change.arrivals, in_full=False)
 
 
 def explain(
@@ -74,7 +100,7 @@ def explain(
     revised = change.revised or (edge.heeds_consensus and longer)
     refitted = earlier.forecaster is not edge.forecaster or edge.anchors != earlier.anchors
     if refitted:
-        preview = preview or make_preview(data, previous, change.arrivals)
+        preview = preview or make_preview(data, previous, change)
         if preview is None:  # it is all the refit
             return Explanation(arrivals=[], moves=_refits_alone(previous, current))
         edge, posterior = preview.edge, preview.posterior

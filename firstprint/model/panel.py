@@ -1,17 +1,18 @@
 """A model's latest values as arrays."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from firstprint.calendars.periods import Frequency
-from firstprint.forecasting.ols import run_lengths
 from firstprint.forecasting.transforms import difference_span, is_logged, to_log
 from firstprint.forecasting.var import Array
 from firstprint.model.spec import SeriesSpec
 
 _SPARE_PERIODS = 64
+
+Figure = tuple[int, int, float | None]  # a column, a period, and the value as published
 
 
 class Panel:
@@ -27,26 +28,38 @@ class Panel:
         self.spans = [difference_span(each.transform, frequency.year_span) for each in series]
         self.differenced = [span > 0 for span in self.spans]
         self.breaks = [each.breaks for each in series]
+        self._columns_by_span = {span: np.equal(self.spans, span) for span in set(self.spans)}
         self.origin = 0
         self.levels = np.empty((0, self.size))
         self.values = np.empty((0, self.size))
         self.newest: list[int | None] = [None] * self.size
         self.oldest: int | None = None
+        self.frontier: int | None = None  # the newest period with any value
 
-    def set(self, column: int, published: Mapping[int, float | None]) -> None:
-        """Put in a series' published values, by period. None withdraws one."""
-        if not published:
+    def set(self, figures: Sequence[Figure]) -> None:
+        """Put in published values. None withdraws one."""
+        if not figures:
             return
-        first = min(published)
+        periods = [period for _, period, _ in figures]
+        first, last = min(periods), max(periods)
         self._reserve(first)
-        self._reserve(max(published))
-        levels = self.levels[:, column]
-        rows = np.array(list(published)) - self.origin
-        levels[rows] = [self._scaled(column, value) for value in published.values()]
-        self.values[:, column] = self._transformed(column)
-        present = np.flatnonzero(~np.isnan(levels))
-        self.newest[column] = self.origin + int(present[-1]) if len(present) else None
+        self._reserve(last)
+        levels, newest, withdrawn = self.levels, self.newest, set()
+        for column, period, published in figures:
+            if published is None:
+                levels[period - self.origin, column] = math.nan
+                withdrawn.add(column)
+                continue
+            scaled = to_log(published) if self.logged[column] else published
+            levels[period - self.origin, column] = scaled
+            if (before := newest[column]) is None or period > before:
+                newest[column] = period
+        for column in withdrawn:
+            present = np.flatnonzero(~np.isnan(levels[:, column]))
+            newest[column] = self.origin + int(present[-1]) if len(present) else None
         self.oldest = first if self.oldest is None else min(self.oldest, first)
+        self.frontier = max([period for period in newest if period is not None], default=None)
+        self._transform(first - self.origin, last + 1 - self.origin)
 
     def level(self, column: int, period: int) -> float:
         row = period - self.origin
@@ -78,8 +91,13 @@ class Panel:
         row = period - self.origin
         return self.values[row] if 0 <= row < len(self.values) else np.full(self.size, np.nan)
 
-    def level_rows(self, periods: range) -> Array:
-        return self.rows_of(self.levels, periods)
+    def present(self, period: int) -> list[tuple[int, float, float]]:
+        """The column, level and value of each series that has a level."""
+        row = period - self.origin
+        if not 0 <= row < len(self.levels):
+            return []
+        levels, values = self.levels[row].tolist(), self.values[row].tolist()
+        return [(c, level, values[c]) for c, level in enumerate(levels) if not math.isnan(level)]
 
     def value_rows(self, periods: range) -> Array:
         return self.rows_of(self.values, periods)
@@ -88,11 +106,6 @@ class Panel:
         """How many series have a level."""
         return sum(not math.isnan(self.level(column, period)) for column in range(self.size))
 
-    @property
-    def frontier(self) -> int | None:
-        """The newest period with any value."""
-        return max((period for period in self.newest if period is not None), default=None)
-
     def is_complete(self, period: int) -> bool:
         return not np.isnan(self.period(period)).any()
 
@@ -100,8 +113,9 @@ class Panel:
         """The last period in a range that ends ``length`` complete periods in a row."""
         start = max(earliest - length + 1 - self.origin, 0)
         stop = max(latest + 1 - self.origin, 0)
-        ends = np.flatnonzero(run_lengths(self.values[start:stop]) >= length)
-        return self.origin + start + int(ends[-1]) if len(ends) else None
+        # A zero byte for each complete period.
+        found = np.isnan(self.values[start:stop]).any(axis=1).tobytes().rfind(bytes(length))
+        return None if found < 0 else self.origin + start + found + length - 1
 
     def sample(self, through: int | None = None) -> Array:
         """The values from the oldest period to the newest, or to ``through``."""
@@ -112,27 +126,25 @@ class Panel:
 
     def rows_of(self, table: Array, periods: range) -> Array:
         """Of a table shaped like the panel's: a copy, with NaN beyond it."""
+        start, stop = periods.start - self.origin, periods.stop - self.origin
+        if 0 <= start <= stop <= len(table):
+            return table[start:stop].copy()
         rows = np.full((len(periods), self.size), np.nan)
-        start = periods.start - self.origin
-        inside = table[max(start, 0) : max(periods.stop - self.origin, 0)]
+        inside = table[max(start, 0) : max(stop, 0)]
         rows[max(-start, 0) :][: len(inside)] = inside
         return rows
 
-    def _transformed(self, column: int) -> Array:
-        levels, span = self.levels[:, column], self.spans[column]
-        if not span:
-            return levels
-        changes = np.full(len(levels), np.nan)
-        changes[span:] = levels[span:] - levels[:-span]
-        for period in self.breaks[column]:
-            row = period - self.origin
-            changes[max(row, 0) : max(row + span, 0)] = np.nan
-        return changes
-
-    def _scaled(self, column: int, published: float | None) -> float:
-        if published is None:
-            return math.nan
-        return to_log(published) if self.logged[column] else published
+    def _transform(self, start: int, stop: int) -> None:
+        """Work out again the values that depend on these rows of levels."""
+        levels = self.levels
+        for span, columns in self._columns_by_span.items():
+            first, end = max(start, span), min(stop + span, len(levels))
+            if first < end:
+                bases = levels[first - span : end - span] if span else 0.0
+                np.subtract(levels[first:end], bases, out=self.values[first:end], where=columns)
+        for column, breaks in enumerate(self.breaks if any(self.breaks) else ()):
+            for row in (period - self.origin for period in breaks):
+                self.values[max(row, 0) : max(row + self.spans[column], 0), column] = np.nan
 
     def _reserve(self, period: int) -> None:
         """Make room for a period and both its neighbours."""

@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
 
 from firstprint.forecasting.conditioning import Posterior, condition
+from firstprint.forecasting.stack import Sum
 from firstprint.forecasting.uncertainty import estimation_msfe
 from firstprint.forecasting.var import Array, Indices
 from firstprint.model.bridges import features
 from firstprint.model.data import ModelData
-from firstprint.model.edge_cells import EdgeCells
-from firstprint.model.edge_spans import EdgeSpan, edge_spans
+from firstprint.model.edge_spans import EdgeSpan
 from firstprint.model.forecaster import Forecaster
 from firstprint.model.panel import Panel
 from firstprint.model.spec import View
@@ -27,11 +26,6 @@ class Reading(NamedTuple):
     base: float
 
 
-class _Observation(NamedTuple):
-    cell: int
-    value: float
-
-
 class RaggedEdge:
     """``arrivals`` are the newest values. They are conditioned on last, so that their news shows.
 
@@ -42,26 +36,29 @@ class RaggedEdge:
         self,
         data: ModelData,
         forecaster: Forecaster,
+        spans: list[EdgeSpan],
         arrivals: Sequence[Place] = (),
-        before: Sequence[int] | None = None,
         *,
         in_full: bool = True,
     ) -> None:
         """Unless ``in_full``, each series awaits its oldest period alone, with no level."""
-        self.forecaster, self._data = forecaster, data
-        self.spans = edge_spans(data, [each.joint.lags for each in forecaster.tiers], before)
-        self._layout = EdgeCells(data, forecaster.tiers, self.spans)
-        self.cells: dict[tuple[int, int], int] = {}  # of the transformed values, by place
+        self.forecaster, self.spans, self._data = forecaster, spans, data
+        self._layout = forecaster.cells(data.tiers, [span.periods for span in spans])
+        self._settled = self._layout.settled_values(data.tiers)
+        of_values = self._layout.stack(data.tiers, self._settled)
+        self.cells = self._layout.by_place  # of the transformed values
+        self._first_sum, self._sums = len(of_values.owners), list[Sum]()
         self.levels: dict[Place, Reading] = {}
         self.uninformative: set[Place] = set()  # whose release says nothing, as across a break
-        self._observations: dict[Place, _Observation] = {}
+        self._observations: dict[tuple[int, int], tuple[int, float]] = {}  # a cell and its value
         self._new = set(arrivals)
         self.heeds_consensus = False
-        for rank in range(len(data.tiers)):
+        for rank in range(len(spans)):
             self._add_values(rank)
-            self._add_consensus(rank)
+            if data.spec.use_consensus:
+                self._add_consensus(rank)
         self.arrivals = [place for place in arrivals if place in self._observations]
-        self.awaited = self._awaited(most=None if in_full else 1)
+        self.awaited = self._awaited(oldest_only=not in_full)
         # The change in the level that each view of an awaited value shows.
         self.views: dict[tuple[Place, View], Reading] = {}
         for place in self.awaited if in_full else ():
@@ -69,7 +66,7 @@ class RaggedEdge:
             for view in data.spec.series[place.column].show:
                 if reading := self._change(place, view):
                     self.views[place, view] = reading
-        self.stack = self._layout.stack()
+        self.stack = of_values.with_sums(self._sums)
 
     @property
     def anchors(self) -> list[int]:
@@ -80,28 +77,34 @@ class RaggedEdge:
 
     def condition(self) -> Posterior:
         """On all that is released."""
-        new = set(self.arrivals)
-        return self._condition([p for p in self._observations if p not in new] + self.arrivals)
+        return self._condition(
+            [*(p for p in self._observations if p not in self._new), *self.arrivals]
+        )
 
     def condition_ordinarily(self) -> Posterior:
         """On the series' own values up to the last complete period."""
-        own = (place for place in self._observations if place.column < self._data.size)
-        return self._condition([p for p in own if p.period <= self.span_of(p.column).last_ordinary])
+        return self._condition(
+            [
+                (column, period)
+                for column, period in self._observations
+                if column < self._data.size and period <= self.span_of(column).last_ordinary
+            ]
+        )
 
     def estimation_msfe(self, posterior: Posterior, cells: Indices) -> Array:
         """From estimating the tiers' VARs, and the slower series' slopes."""
         total = estimation_msfe(posterior, cells)
-        if not self._layout.aggregates:
+        if len(self.spans) == 1:
             return total
         # How each cell's forecast moves, if a slower value's formula is off by one.
-        first = self.stack.slices[1].start
-        direct = self.stack.extended(np.eye(self.stack.base_count)[:, first:])
+        first, weights = self.stack.slices[1].start, self.stack.combinations.weights
+        count = self.stack.base_count
+        direct = np.concatenate([np.eye(count, count - first, k=-first), weights[:, first:]])
         sensitivity = direct[cells] - posterior.weights(cells).T @ direct[posterior.observed]
-        means = np.append(posterior.mean[: self.stack.base_count], 1.0)
-        for rank, forms in self._layout.aggregates.items():
+        for rank, aggregates in enumerate(self._expected_aggregates(posterior), start=1):
             own = self._layout.own[rank]
             for position, bridge in enumerate(self.forecaster.tiers[rank].bridges):
-                expected = features(forms @ means, bridge.span)[-len(own) - 1 :] - bridge.centre
+                expected = features(aggregates, bridge.span)[-len(own) - 1 :] - bridge.centre
                 # The remainder's lags have the opposite error, which lasts as they do.
                 lasting = bridge.persistence ** np.arange(1, len(own) + 1)
                 exposure = sensitivity[:, own[:, position] - first] @ (
@@ -110,28 +113,38 @@ class RaggedEdge:
                 total += np.vecdot(exposure @ bridge.covariance, exposure)
         return total
 
-    def _condition(self, places: list[Place]) -> Posterior:
+    def _expected_aggregates(self, posterior: Posterior) -> list[Array]:
+        """For each slower tier."""
+        expected = [posterior.mean[cells] for cells in self._layout.values]
+        return [
+            self._layout.aggregates(rank, self._settled[rank], expected)
+            for rank in range(1, len(self.spans))
+        ]
+
+    def _condition(self, places: list[tuple[int, int]]) -> Posterior:
         chosen = [self._observations[place] for place in places]
-        return condition(
-            self.stack, [each.cell for each in chosen], [each.value for each in chosen]
-        )
+        return condition(self.stack, [cell for cell, _ in chosen], [value for _, value in chosen])
 
     def _add_values(self, rank: int) -> None:
-        tier, periods = self._data.tiers[rank], self.spans[rank].periods
-        cells = self._layout.values[rank][:, : tier.size]
-        self.cells.update(
-            zip(product(tier.columns, periods), cells.T.ravel().tolist(), strict=True)
-        )
-        levels = tier.panel.level_rows(periods)
-        for step, position in np.argwhere(~np.isnan(levels)).tolist():
-            place = Place(tier.columns[position], periods[step])
-            cell, base = self._level(place)
-            if place not in self.uninformative:
-                self._observations[place] = _Observation(cell, levels.item(step, position) - base)
+        tier, span = self._data.tiers[rank], self.spans[rank]
+        panel = tier.panel
+        for period in range(span.anchor + 1, (panel.frontier or span.anchor) + 1):
+            for position, level, value in panel.present(period):
+                place = (column := tier.columns[position], period)
+                has_new_base = (column, period - panel.spans[position]) in self._new
+                if math.isnan(value) or has_new_base or panel.breaks[position]:
+                    self._add_level(Place(column, period), level)
+                else:  # the usual case, where the level says just what its value is
+                    self._observations[place] = self.cells[place], value
+
+    def _add_level(self, place: Place, level: float) -> None:
+        cell, base = self._level(place)
+        if place not in self.uninformative:
+            self._observations[place] = cell, level - base
 
     def _add_consensus(self, rank: int) -> None:
         data, tier = self._data, self._data.tiers[rank]
-        surveyed = self.forecaster.tiers[rank].surveyed if data.spec.use_consensus else []
+        surveyed = self.forecaster.tiers[rank].surveyed
         self.heeds_consensus |= bool(surveyed)
         for index, position in enumerate(surveyed, start=tier.size):
             column = tier.columns[position]
@@ -139,9 +152,7 @@ class RaggedEdge:
                 value = tier.consensus.value(position, period)
                 if not math.isnan(value) and not tier.panel.starts_anew(position, period):
                     cell = self._layout.values[rank].item(step, index)
-                    self._observations[Place(data.size + column, period)] = _Observation(
-                        cell, value
-                    )
+                    self._observations[data.size + column, period] = cell, value
 
     def _level(self, place: Place) -> Reading:
         """A level's cell, which is added if need be."""
@@ -154,7 +165,7 @@ class RaggedEdge:
             earlier = self._last_known_before(place)
             if earlier < period - span:
                 parts = [self.cells[column, each] for each in range(period, earlier, -span)]
-                cell = self._layout.add(self._layout.form(parts), like=cell)
+                cell = self._add_sum(Sum(dict.fromkeys(parts, 1.0), like=cell))
             base = panel.level(position, earlier)
             # An edge that starts from guesses can lack a base. A year's change from it is no news.
             says_nothing = (span > 1 and math.isnan(base)) or panel.has_break(
@@ -186,16 +197,19 @@ class RaggedEdge:
             earlier -= span
         return earlier
 
-    def _awaited(self, most: int | None) -> list[Place]:
+    def _awaited(self, *, oldest_only: bool) -> list[Place]:
         """By column, then period: those up to the horizon, neither released nor cancelled."""
         data, found = self._data, list[Place]()
         for column in range(data.size):
-            span, newest = self.span_of(column), data.newest(column)
-            if newest is not None and newest >= span.anchor:
-                last = span.last_forecast[data.homes[column].position]
-                periods = range(span.last_complete + 1, last + 1)
-                awaited = (Place(column, p) for p in periods if data.is_awaited(column, p))
-                found += islice(awaited, most)
+            tier, position, rank = data.homes[column]
+            span, newest = self.spans[rank], tier.panel.newest[position]
+            if newest is None or newest < span.anchor:
+                continue
+            for period in range(span.last_complete + 1, span.last_forecast[position] + 1):
+                if data.is_awaited(column, period):
+                    found.append(Place(column, period))
+                    if oldest_only:
+                        break
         return found
 
     def _change(self, place: Place, view: View) -> Reading | None:
@@ -210,8 +224,21 @@ class RaggedEdge:
         if (place.column, earlier) not in self.cells:
             return None
         start = self._level(Place(place.column, earlier))
-        form = self._layout.form([level.cell]) - self._layout.form([start.cell])
-        return Reading(self._layout.add(form, like=level.cell), level.base - start.base)
+        weights = dict(self._as_sum(level.cell).weights)
+        for cell, weight in self._as_sum(start.cell).weights.items():
+            weights[cell] = weights.get(cell, 0.0) - weight
+        change = self._add_sum(Sum(weights, like=self._as_sum(level.cell).like))
+        return Reading(change, level.base - start.base)
+
+    def _add_sum(self, total: Sum) -> int:
+        """Gives its cell."""
+        self._sums.append(total)
+        return self._first_sum + len(self._sums) - 1
+
+    def _as_sum(self, cell: int) -> Sum:
+        if cell < self._first_sum:
+            return Sum({cell: 1.0}, like=cell)
+        return self._sums[cell - self._first_sum]
 
 
 def _interpolated(panel: Panel, column: int, period: int) -> float:

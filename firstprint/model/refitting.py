@@ -5,49 +5,113 @@ alone. The robust estimator is refitted for each new period. In between, nearly 
 revises a few of some hundreds of values, which its estimates would hardly notice.
 """
 
-import math
-from collections import defaultdict
+import numpy as np
 
-from firstprint.model.data import DataChange, ModelData
+from firstprint.model.data import DataChange, ModelData, PanelChange
 from firstprint.model.forecaster import Forecaster
+from firstprint.model.vintages import Place
 
 # The share of a series' sum of squared innovations that an update must amount to.
 _MATERIAL = 0.03
 
 
 def tiers_to_refit(data: ModelData, forecaster: Forecaster | None, change: DataChange) -> set[int]:
-    """By rank."""
+    """By rank. ``change`` must be the last that was recorded."""
     if forecaster is None:
         return set(range(len(data.tiers)))
     if data.spec.estimator != "robust":
-        return change.resampled
-    material = change.resized | _materially_changed(data, forecaster, change)
+        return _resampled_tiers(data, change)
+    material = resized_tiers(data, change) | _with_new_consensus(data, change)
+    material |= {
+        each.rank for each in change.panels if _is_material(data, forecaster, change, each)
+    }
+    if not material:
+        return material
     # A slower tier's slopes rest on the faster tiers' values too.
-    return {rank for rank in change.resampled if rank >= min(material, default=math.inf)}
+    return {rank for rank in _resampled_tiers(data, change) if rank >= min(material)}
 
 
-def _materially_changed(data: ModelData, forecaster: Forecaster, change: DataChange) -> set[int]:
+def resized_tiers(data: ModelData, change: DataChange) -> set[int]:
+    """Those whose sample gained a period or a break, or lost one."""
+    return {p.rank for p in change.panels if data.tiers[p.rank].extent != p.earlier_extent}
+
+
+def _resampled_tiers(data: ModelData, change: DataChange) -> set[int]:
+    """Those whose estimation sample changed at all."""
+    ranks = resized_tiers(data, change)
+    for panel in change.panels:
+        if panel.rank or _touches_sample(data, panel):  # a slower tier's slopes use every value
+            ranks.add(panel.rank)
+        ranks |= _slower_samples_with(data, panel)
+    for column, period in change.surveys if data.spec.reads_consensus else ():
+        tier, _, rank = data.homes[column - data.size]
+        if tier.sample_has({period}):
+            ranks.add(rank)
+    return ranks
+
+
+def _touches_sample(data: ModelData, change: PanelChange) -> bool:
+    """As it is now, or as it was."""
+    periods = {period + lag for column, period in change.places for lag in (0, data.span(column))}
+    if data.tiers[change.rank].sample_has(periods):
+        return True
+    if data.spec.estimator == "robust":  # it reached no further before, unless it was resized
+        return False
+    earlier = change.earlier[[period - change.periods.start for period in periods]]
+    return not np.isnan(earlier).any(axis=1).all()
+
+
+def _slower_samples_with(data: ModelData, change: PanelChange) -> set[int]:
+    """The slower tiers that have values for the days of any of the new levels."""
+    if change.rank == len(data.tiers) - 1:
+        return set()
+    # A value after a gap fills that gap in, back to the value before it.
+    oldest = {place.column: place for place in reversed(change.places)}.values()
+    first = min(_gap_start(data, each) for each in oldest)
+    day = data.tiers[change.rank].frequency.first_day(first)
+    return {
+        slower
+        for slower, tier in enumerate(data.tiers)
+        if slower > change.rank
+        and (frontier := tier.panel.frontier) is not None
+        and day <= tier.frequency.last_day(frontier)
+    }
+
+
+def _gap_start(data: ModelData, place: Place) -> int:
+    oldest, period = data.homes[place.column].tier.panel.oldest or 0, place.period
+    while period > oldest and data.vintage(place.column, period - 1).value is None:
+        period -= 1
+    return period
+
+
+def _with_new_consensus(data: ModelData, change: DataChange) -> set[int]:
+    """The tiers whose sample has a consensus that was touched."""
+    ranks = set()
+    for column, period in change.replaced if data.spec.reads_consensus else ():
+        tier, _, rank = data.homes[column % data.size]
+        if column >= data.size and tier.sample_has({period}):
+            ranks.add(rank)
+    return ranks
+
+
+def _is_material(
+    data: ModelData, forecaster: Forecaster, change: DataChange, panel: PanelChange
+) -> bool:
     """A revision counts by its square, in standard errors. So does a late value, by its distance
     from the one before it."""
-    ends = [tier.sample_end() or 0 for tier in data.tiers]
-    squares: dict[int, float] = defaultdict(float)
-    material = set()
-    for column, period in change.touched:
-        rank = data.homes[column % data.size].rank
-        if period <= ends[rank] and column >= data.size and data.spec.reads_consensus:
-            material.add(rank)
-    late = {
-        place: data.value(place.column, place.period - 1)
-        for place in change.arrivals
-        if place.column < data.size
-    }
-    for place, earlier in (late | change.earlier).items():
-        if place.period <= ends[data.homes[place.column].rank]:
-            squares[place.column] += (data.value(*place) - earlier) ** 2
-    for column, total in squares.items():
-        _, position, rank = data.homes[column]
-        var = forecaster.tiers[rank].joint
-        # NaN, where a value was withdrawn or follows a gap, is material too.
-        if not total <= _MATERIAL * var.observations * var.covariance[position, position]:
-            material.add(rank)
-    return material
+    tier, end = data.tiers[panel.rank], data.tiers[panel.rank].extent.end or 0
+    sampled = range(panel.periods.start, min(panel.periods.stop, end + 1))
+    if not sampled:
+        return False
+    earlier = panel.earlier[: len(sampled)]
+    revisions = np.where(np.isnan(earlier), 0.0, tier.panel.value_rows(sampled) - earlier)
+    squares = (revisions**2).sum(axis=0)
+    for column, period in change.arrivals:
+        if column in tier.columns and period <= end:
+            late = data.value(column, period) - data.value(column, period - 1)
+            squares[data.homes[column].position] += late**2
+    var = forecaster.tiers[panel.rank].joint
+    limits = _MATERIAL * var.observations * var.covariance.diagonal()[: tier.size]
+    # NaN, where a value was withdrawn or follows a gap, is material too.
+    return not (squares <= limits).all()

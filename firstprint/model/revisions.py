@@ -1,12 +1,12 @@
 """Revisions so large that they may be slips, such as a misplaced point or a partial rebase."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from firstprint.forecasting.scales import spread, stands_still, usual_moves
-from firstprint.model.data import ModelData
+from firstprint.model.data import DataChange, ModelData, PanelChange
 from firstprint.model.vintages import Place
 
 _EXTREME = 8.0  # usual changes
@@ -20,37 +20,45 @@ class ExtremeRevision(NamedTuple):
 
 
 def follow_revisions(
-    flagged: list[ExtremeRevision], data: ModelData, earlier: Mapping[Place, float]
+    flagged: list[ExtremeRevision], data: ModelData, change: DataChange
 ) -> list[ExtremeRevision]:
-    """The flags after an update, which replaced the ``earlier`` transformed values.
-
-    A series has at most one, for its largest revision. One towards its usual values is no slip.
-    """
+    """The flags after an update. A series has at most one, for its largest revision."""
     found = {
         each.place.column: each
         for each in flagged
-        if each.place not in earlier and data.newest(each.place.column) == each.newest
+        if not _is_revised(data, change, each.place)
+        and data.newest(each.place.column) == each.newest
     }
-    by_column: dict[int, list[Place]] = {}
-    for place in earlier:
-        by_column.setdefault(place.column, []).append(place)
-    usual_changes = {
-        rank: spread(np.diff(data.tiers[rank].panel.sample(), axis=0)) / np.sqrt(2)
-        for rank in {data.homes[column].rank for column in by_column}
-    }
-    for column, places in by_column.items():
-        tier, position, rank = data.homes[column]
-        old = np.array([earlier[place] for place in places])
-        new = np.array([data.value(*place) for place in places])
-        usual, sizes = usual_changes[rank][position], np.where(np.isnan(new), 0.0, new - old)
-        if not usual or np.abs(sizes).max() <= _EXTREME * usual:
+    for panel in change.panels:
+        found.update((each.place.column, each) for each in _extreme_revisions(data, panel))
+    return sorted(found.values())
+
+
+def _is_revised(data: ModelData, change: DataChange, place: Place) -> bool:
+    """Whether either of the levels behind a value changed."""
+    base = Place(place.column, place.period - data.span(place.column))
+    return any(place in each.places or base in each.places for each in change.panels)
+
+
+def _extreme_revisions(data: ModelData, change: PanelChange) -> Iterator[ExtremeRevision]:
+    """One towards a series' usual values is no slip."""
+    tier, old = data.tiers[change.rank], change.earlier
+    new = tier.panel.value_rows(change.periods)
+    sizes = np.where(np.isnan(new - old), 0.0, new - old)
+    largest = np.abs(sizes).max(axis=0)
+    if not len(revised := np.flatnonzero(largest)):
+        return
+    usual_changes = spread(np.diff(tier.panel.sample()[:, revised], axis=0)) / np.sqrt(2)
+    for position, usual in zip(revised.tolist(), usual_changes.tolist(), strict=True):
+        if not usual or largest[position] <= _EXTREME * usual:
             continue
         values = tier.panel.sample()[:, [position]]
         if stands_still(values).item():
             usual = usual_moves(values).item()
         centre = np.median(values[~np.isnan(values)][-_RECENT:])
-        sigmas = np.where(np.abs(new - centre) > np.abs(old - centre), sizes / usual, 0.0)
-        worst, newest = int(np.abs(sigmas).argmax()), data.newest(column)
+        outwards = np.abs(new[:, position] - centre) > np.abs(old[:, position] - centre)
+        sigmas = np.where(outwards, sizes[:, position] / usual, 0.0)
+        worst, newest = int(np.abs(sigmas).argmax()), tier.panel.newest[position]
         if abs(sigmas[worst]) > _EXTREME and newest is not None:
-            found[column] = ExtremeRevision(places[worst], float(sigmas[worst]), newest)
-    return sorted(found.values())
+            place = Place(tier.columns[position], change.periods[worst])
+            yield ExtremeRevision(place, float(sigmas[worst]), newest)

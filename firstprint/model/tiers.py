@@ -1,13 +1,15 @@
 """A model's series of one frequency: their latest values, and their estimation sample."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from firstprint.caching import lazy
 from firstprint.calendars.aggregation import Aggregation
 from firstprint.forecasting.breaks import Break
 from firstprint.forecasting.var import Array
 from firstprint.model.consensus import Consensus
-from firstprint.model.panel import Panel
+from firstprint.model.panel import Figure, Panel
 from firstprint.model.spec import TierSpec
 from firstprint.model.vintages import Vintage
 
@@ -33,6 +35,13 @@ class Sample(NamedTuple):
         return self._replace(values=self.values - explained, consensus=consensus)
 
 
+class Extent(NamedTuple):
+    """How far a tier's sample reaches."""
+
+    end: int | None  # None if it is every complete period
+    breaks: tuple[Break, ...]
+
+
 class Tier:
     """Its panel's columns are counted within the tier; ``columns`` are the model's."""
 
@@ -51,15 +60,29 @@ class Tier:
         surveys = [vintages[len(vintages) // 2 + column] for column in self.columns]
         # Least squares must depend on the latest values alone.
         self.consensus = Consensus(self.panel, surveys, as_known=self.spec.estimator != "ols")
-        for position, column in enumerate(self.columns):
-            known = {p: v.value for p, v in vintages[column].items() if v.value is not None}
-            self.panel.set(position, known)
+        self.put(
+            [
+                (position, period, vintage.value)
+                for position, column in enumerate(self.columns)
+                for period, vintage in vintages[column].items()
+                if vintage.value is not None
+            ]
+        )
+
+    def put(self, figures: Sequence[Figure]) -> None:
+        """Put published values in the panel."""
+        self.panel.set(figures)
+        vars(self).pop("extent", None)
+
+    @lazy
+    def extent(self) -> Extent:
+        return Extent(self._sample_end(), self.breaks_reached())
 
     def sample(self) -> Sample:
-        values, first = self.panel.sample(self.sample_end()), self.panel.oldest or 0
+        values, first = self.panel.sample(self.extent.end), self.panel.oldest or 0
         reads = self.spec.reads_consensus
         consensus = self.consensus.sample(first, len(values)) if reads else None
-        return Sample(values, consensus, first, self.breaks_reached())
+        return Sample(values, consensus, first, self.extent.breaks)
 
     def breaks_reached(self) -> tuple[Break, ...]:
         """A break is unknown until its series has a value from its period on."""
@@ -73,7 +96,7 @@ class Tier:
                     reached.append(Break(column, period, first_value))
         return tuple(reached)
 
-    def sample_end(self) -> int | None:
+    def _sample_end(self) -> int | None:
         """The robust estimator's last period: complete, or one that most series have moved past.
 
         The other estimators have none, and use every complete period.
@@ -85,12 +108,9 @@ class Tier:
         passed = newest[(len(newest) - 1) // 2] - 1
         return panel.last_run(1, passed, frontier) or passed
 
-    def sample_extent(self) -> tuple[int | None, tuple[Break, ...]]:
-        return self.sample_end(), self.breaks_reached()
-
     def sample_has(self, periods: set[int]) -> bool:
         """Whether the estimates depend on any of these periods."""
         if self.spec.estimator != "robust":
             return any(map(self.panel.is_complete, periods))
-        end = self.sample_end()
+        end = self.extent.end
         return end is not None and any(period <= end for period in periods)

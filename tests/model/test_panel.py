@@ -18,16 +18,16 @@ def test_filled_or_set_and_revised_it_holds_the_transforms_of_the_last_values(se
     filled, stepped = (Panel(make_spec(TRANSFORMS).series, MONTHLY) for _ in range(2))
     for column in range(5):
         rows = rng.permutation(np.flatnonzero(~np.isnan(published[:, column]))).tolist()
-        filled.set(column, {1000 + row: published.item(row, column) for row in rows})
+        filled.set([(column, 1000 + row, published.item(row, column)) for row in rows])
         for row in rows:
-            stepped.set(column, {1000 + row: 5.0})
+            stepped.set([(column, 1000 + row, 5.0)])
     expected = published.copy()
     expected[:, [1, 3]] = 100 * np.log(published[:, [1, 3]])
     expected[:, 2:] = np.diff(expected[:, 2:], axis=0, prepend=np.nan)
     complete = [*~np.isnan(expected).any(axis=1), False]
     for (row, column), value in np.ndenumerate(published):
         if not math.isnan(value):
-            stepped.set(column, {1000 + row: float(value)})
+            stepped.set([(column, 1000 + row, float(value))])
     np.testing.assert_array_equal(filled.sample(), stepped.sample())
     np.testing.assert_allclose(filled.sample(), expected, atol=1e-12)
     assert [filled.is_complete(1000 + row) for row in range(301)] == complete

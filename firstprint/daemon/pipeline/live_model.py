@@ -105,7 +105,7 @@ class LiveModel:
 
     def record(self, update: Update, issued_at: datetime) -> Recorded:
         change = record_update(self.model.data, update)
-        self._touched |= change.touched
+        self._touched.update(change.replaced)
         self._rescheduled |= change.rescheduled
         try:
             if change.visible and (preview := self.model.preview(change)):
