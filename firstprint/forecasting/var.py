@@ -38,11 +38,11 @@ class Var:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name), float))
 
-    @property
+    @lazy
     def size(self) -> int:
         return int(self.coefficients.shape[0])
 
-    @property
+    @lazy
     def lags(self) -> int:
         return int(self.coefficients.shape[1] - 1) // self.size
 
@@ -89,14 +89,18 @@ class Var:
 
     def path(self, recent: Array, length: int) -> Array:
         """The expected next ``length`` periods after ``recent``, which is oldest first."""
-        size, lags = self.size, self.lags
-        intercept, slopes = self.intercept, self.coefficients[:, 1:].copy()
+        size, width = self._slopes.shape
         # Filled from the back, so that each period's lags are one slice, newest first.
-        values = np.empty((length + lags) * size)
-        values[length * size :] = recent[::-1][:lags].ravel()
+        values = np.empty(length * size + width)
+        values[length * size :] = recent[::-1].ravel()[:width]
+        intercept, times_slopes = self.intercept, self._slopes.dot
         for end in range(length * size, 0, -size):
-            values[end - size : end] = intercept + slopes.dot(values[end : end + lags * size])
+            values[end - size : end] = intercept + times_slopes(values[end : end + width])
         return values[: length * size].reshape(length, size)[::-1]
+
+    @lazy
+    def _slopes(self) -> Array:
+        return self.coefficients[:, 1:].copy()
 
     def loadings(self, length: int) -> Array:
         """Of the next periods' values on their orthonormal shocks. It must not be changed: the
@@ -117,11 +121,10 @@ class Var:
     def responses(self, length: int) -> Array:
         """Moving-average weights on orthonormal shocks: ``[h]`` is Ψ[h] · root."""
         size, lags = self.size, self.lags
-        slopes = self.coefficients[:, 1:].copy()
         stacked = np.zeros(((length + lags - 1) * size, size))
         stacked[(length - 1) * size : length * size] = self.root
         for end in range((length - 1) * size, 0, -size):
-            stacked[end - size : end] = slopes.dot(stacked[end : end + lags * size])
+            stacked[end - size : end] = self._slopes.dot(stacked[end : end + lags * size])
         return stacked[: length * size].reshape(length, size, size)[::-1]
 
 

@@ -12,6 +12,7 @@ from firstprint.model.events import Release
 from firstprint.model.spec import ModelSpec, SeriesSpec
 
 Span = tuple[str, str]  # the oldest and the newest period
+_Key = tuple[str, Frequency]  # of one tier of a model
 
 
 def check_value(series: SeriesSpec, value: float | None) -> None:
@@ -49,7 +50,7 @@ def _check_schedule(release: Release, frequency: Frequency, now: datetime) -> No
         raise InputError("`with_period` must be later than `period`")
 
 
-def _key(spec: ModelSpec) -> tuple[str, Frequency]:
+def _key(spec: ModelSpec) -> _Key:
     return spec.name, spec.frequency
 
 
@@ -61,7 +62,7 @@ class Validator:
 
     def __init__(self, specs: Iterable[ModelSpec]) -> None:
         self._spans: dict[str, Span] = {}
-        self._model_spans: dict[tuple[str, Frequency], tuple[int, int]] = {}
+        self._model_spans: dict[_Key, tuple[int, int]] = {}
         self._users: dict[str, list[tuple[ModelSpec, SeriesSpec]]] = {}
         # Each frequency of a model is followed by itself.
         for spec in (tier.spec for whole in specs for tier in whole.tiers()):
@@ -76,15 +77,19 @@ class Validator:
 
     def check(self, releases: Sequence[Release], now: datetime) -> None:
         """Raise InputError for the first release that is not acceptable."""
-        periods: dict[tuple[str, Frequency], tuple[ModelSpec, dict[int, Release]]] = {}
+        by_series: dict[str, dict[int, Release]] = defaultdict(dict)
         for position, release in enumerate(releases):
             try:
-                for spec, period in self.check_alone(release, now):
-                    periods.setdefault(_key(spec), (spec, {}))[1][period] = release
+                period = self.check_alone(release, now)
             except InputError as error:
                 where = f"release {position + 1} of the batch: " if len(releases) > 1 else ""
                 raise InputError(f"{where}{error}") from None
-        for spec, by_period in periods.values():
+            by_series[release.series][period] = release
+        by_tier: dict[_Key, tuple[ModelSpec, dict[int, Release]]] = {}
+        for series, by_period in by_series.items():
+            for spec, _ in self._users[series]:
+                by_tier.setdefault(_key(spec), (spec, {}))[1].update(by_period)
+        for spec, by_period in by_tier.values():
             self._check_distance(spec, by_period, now)
 
     def note(self, releases: Iterable[Release]) -> dict[str, Span]:
@@ -113,8 +118,8 @@ class Validator:
             self._model_spans[_key(spec)] = min(oldest, first), max(newest, last)
         return True
 
-    def check_alone(self, release: Release, now: datetime) -> list[tuple[ModelSpec, int]]:
-        """Every check but that of distance. Gives the models that it reaches, and its period."""
+    def check_alone(self, release: Release, now: datetime) -> int:
+        """Every check but that of distance. Gives the release's period."""
         users = self._users.get(release.series)
         if users is None:
             hint = suggestion(release.series, self._users)
@@ -135,7 +140,7 @@ class Validator:
             raise InputError(f"series {release.series}: {error}") from None
         if release.due_at is not None or release.with_period is not None:
             _check_schedule(release, users[0][0].frequency, now)
-        return [(spec, period) for spec, _ in users]
+        return period
 
     def _check_distance(self, spec: ModelSpec, releases: dict[int, Release], now: datetime) -> None:
         frequency = spec.frequency

@@ -10,19 +10,19 @@ from firstprint.model.news import Preview
 def flash_message(model: Model, preview: Preview, issued_at: datetime) -> FlashMessage:
     """Each series' oldest awaited period. The model has not advanced yet, so the messages that
     follow will have the next ``seq``."""
-    previous, posterior = preview.previous, preview.posterior
-    scales = previous.scales_by_series
-    forecasts = []
-    for place in preview.edge.awaited:
-        cell, row = preview.edge.cells[place], previous.rows.get(place)
-        mean = posterior.mean.item(cell)
+    previous, edge, posterior = preview
+    means, variances = posterior.mean.tolist(), posterior.variance.tolist()
+    scales, forecasts = previous.figures.scale_by_series, []
+    for place in edge.awaited:
+        column, period = place
+        cell, tier = edge.cells[place], model.data.homes[column].tier
         forecasts.append(
             FlashForecast(
-                series=model.spec.series[place.column].name,
-                period=model.spec.label(*place),
-                mean=mean,
-                msfe_shock=posterior.variance.item(cell) * scales.get(place.column, 1.0),
-                change=None if row is None else mean - previous.mean(place),
+                series=model.spec.series[column].name,
+                period=tier.frequency.label(period),
+                mean=means[cell],
+                msfe_shock=variances[cell] * scales.get(column, 1.0),
+                change=means[cell] - previous.mean(place) if place in previous.rows else None,
             )
         )
     return FlashMessage(

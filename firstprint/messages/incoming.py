@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime
+from functools import lru_cache
 from typing import Annotated
 
 import msgspec
@@ -90,6 +91,7 @@ def _release(message: ReleaseMessage, topic_series: str | None) -> Release:
     )
 
 
+@lru_cache(maxsize=16)  # the releases of a batch mostly share one
 def _time(field: str, text: str | None) -> datetime | None:
     try:
         return None if text is None else parse_time(text)

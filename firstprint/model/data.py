@@ -113,4 +113,5 @@ class ModelData:
         vintage = self.vintages[column].get(period, BLANK)
         if vintage.value is not None or vintage.cancelled:
             return False
-        return not self.schedules[column].is_cancelled(period)
+        schedule = self.schedules[column]
+        return schedule.is_empty or not schedule.is_cancelled(period)

@@ -89,9 +89,8 @@ def kept_spans(data: ModelData, spans: Sequence[EdgeSpan]) -> list[EdgeSpan] | N
     for tier, span in zip(data.tiers, spans, strict=True):
         if _frontier(tier) > span.end:
             return None
-        last_complete = tier.panel.last_run(1, span.anchor, span.end) or span.anchor
-        moved = last_complete != span.last_complete
-        kept.append(span._replace(last_complete=last_complete) if moved else span)
+        completed = tier.panel.last_run(1, span.last_complete + 1, span.end)
+        kept.append(span if completed is None else span._replace(last_complete=completed))
     return kept
 
 

@@ -68,6 +68,7 @@ class Figures:
     # The factors by which the track record has scaled the model's own MSFEs.
     scale: Array
     ordinary_scale: Array
+    scale_by_series: dict[int, float]  # that of its oldest awaited period
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -107,6 +108,7 @@ class Forecasts:
         medians = updated.mean + ([0.0] * count + [each.base for each in readings])
         bands = medians[:, None, None] + offsets
         spreads = list(map(Spread, medians[count:].tolist(), bands[count:]))
+        newest_first = reversed(list(zip(self.awaited, calibration.scale.tolist(), strict=False)))
         return Figures(
             updated=updated.scaled(calibration.scale).first(count),
             ordinary=ordinary.scaled(calibration.ordinary_scale).first(count),
@@ -115,13 +117,8 @@ class Forecasts:
             views=dict(zip(edge.views, spreads[count:], strict=True)),
             scale=calibration.scale[:count],
             ordinary_scale=calibration.ordinary_scale[:count],
+            scale_by_series={place.column: scale for place, scale in newest_first},
         )
-
-    @lazy
-    def scales_by_series(self) -> dict[int, float]:
-        """The track record's factor on the MSFE of each series' oldest awaited period."""
-        scales = self.figures.scale.tolist()
-        return {place.column: scales[row] for place, row in reversed(self.rows.items())}
 
     def mean(self, place: Place) -> float:
         return self.posterior.mean.item(self.edge.cells[place])

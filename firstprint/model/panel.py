@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firstprint.calendars.periods import Frequency
 from firstprint.forecasting.transforms import difference_span, is_logged, to_log
@@ -28,7 +29,11 @@ class Panel:
         self.spans = [difference_span(each.transform, frequency.year_span) for each in series]
         self.differenced = [span > 0 for span in self.spans]
         self.breaks = [each.breaks for each in series]
-        self._columns_by_span = {span: np.equal(self.spans, span) for span in set(self.spans)}
+        # Masks for numpy, which is quicker without one.
+        self._columns_by_span: dict[int, NDArray[np.bool_] | bool] = {
+            span: len(set(self.spans)) == 1 or np.equal(self.spans, span)
+            for span in set(self.spans)
+        }
         self.origin = 0
         self.levels = np.empty((0, self.size))
         self.values = np.empty((0, self.size))
@@ -111,6 +116,9 @@ class Panel:
 
     def last_run(self, length: int, earliest: int, latest: int) -> int | None:
         """The last period in a range that ends ``length`` complete periods in a row."""
+        latest = min(latest, *[earliest - 1 if each is None else each for each in self.newest])
+        if latest < earliest:
+            return None
         start = max(earliest - length + 1 - self.origin, 0)
         stop = max(latest + 1 - self.origin, 0)
         # A zero byte for each complete period.

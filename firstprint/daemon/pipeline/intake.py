@@ -11,7 +11,6 @@ from typing import NamedTuple, ParamSpec, TypeVar
 import msgspec
 from msgspec.structs import replace
 
-from firstprint import limits
 from firstprint.daemon.cluster.membership import Membership
 from firstprint.daemon.connection_state import ConnectionState
 from firstprint.daemon.metrics import Metrics
@@ -37,6 +36,7 @@ _T = TypeVar("_T")
 _log = logging.getLogger(__name__)
 _RECENT_DELIVERIES = 100  # more than a broker keeps in flight
 _ECHO_SECONDS = 1.0
+_INLINE_BYTES = 256 * 1024  # some 10 ms of work
 
 
 class _Logged(NamedTuple):
@@ -154,7 +154,7 @@ class Intake:
     async def _admit(self, message: Incoming) -> Update | None:
         """The update in a message, or None once the message has been rejected."""
         now, update = self._clock(), None
-        run = asyncio.to_thread if len(message.payload) > limits.RELEASE_BYTES else _at_once
+        run = asyncio.to_thread if len(message.payload) > _INLINE_BYTES else _at_once
         try:  # a large one is read off the event loop, or the leases could lapse meanwhile
             update = await run(
                 incoming.decode, self._topics, message.topic, message.payload, now, message.retained

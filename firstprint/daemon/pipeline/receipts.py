@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import msgspec
 
+from firstprint.caching import lazy
 from firstprint.daemon.metrics import Metrics
 from firstprint.daemon.problems import Problems
 from firstprint.handlers.updates import place_of
@@ -14,7 +15,7 @@ from firstprint.messages.types import Extreme, Receipt, Result
 from firstprint.model.data import ModelData
 from firstprint.model.events import Outcome, Release, Update
 from firstprint.model.model import Model
-from firstprint.model.vintages import BLANK, Vintage
+from firstprint.model.vintages import BLANK, Place, Vintage
 
 _log = logging.getLogger(__name__)
 DETAILED_RELEASES = 200  # a larger batch gets only its outcomes, and which values are extreme
@@ -28,20 +29,25 @@ class Answer:
     """
 
     def __init__(self, update: Update, users: Mapping[str, list[str]], problems: Problems) -> None:
-        self._update, self._problems = update, problems
+        self._update, self._users, self._problems = update, users, problems
         self._is_detailed = update.id is not None and len(update.releases) <= DETAILED_RELEASES
-        self._by_model: dict[str, dict[int, Release]] = {}
-        for index, release in enumerate(update.releases):
-            if names := users.get(release.series):
-                self._by_model.setdefault(names[0], {})[index] = release
         self._before: dict[int, Vintage] = {}
         self._results: dict[int, Result] = {}
         self._extremes: list[Extreme] = []
 
-    def note_before(self, model: Model) -> None:
+    @lazy
+    def _by_model(self) -> dict[str, dict[int, Release]]:
+        by_model: dict[str, dict[int, Release]] = {}
+        for index, release in enumerate(self._update.releases):
+            if names := self._users.get(release.series):
+                by_model.setdefault(names[0], {})[index] = release
+        return by_model
+
+    def note_before(self, model: Model, replaced: Mapping[Place, Vintage] | None = None) -> None:
+        """If the model has recorded the update already, with the vintages that it replaced."""
         if self._is_detailed:
             for index, release in self._by_model.get(model.spec.name, {}).items():
-                self._before.setdefault(index, vintage_for(model.data, release))
+                self._before.setdefault(index, vintage_for(model.data, release, replaced))
 
     def note_after(self, model: Model, outcomes: Mapping[int, Outcome]) -> None:
         for index, release in self._by_model.get(model.spec.name, {}).items():
@@ -69,9 +75,13 @@ class Answer:
         return msgspec.json.encode(Receipt(self._update.id, results))
 
 
-def vintage_for(data: ModelData, release: Release) -> Vintage:
+def vintage_for(
+    data: ModelData, release: Release, replaced: Mapping[Place, Vintage] | None = None
+) -> Vintage:
     place = None if release.kind == "schedule" else place_of(data, release)
-    return BLANK if place is None else data.vintage(*place)
+    if place is None:
+        return BLANK
+    return replaced[place] if replaced and place in replaced else data.vintage(*place)
 
 
 def add_values(result: Result, before: Vintage, after: Vintage) -> None:

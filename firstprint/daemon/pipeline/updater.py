@@ -22,7 +22,7 @@ from firstprint.model.events import Outcome, Update
 from firstprint.state.log import Entry
 
 TURN = 0.002  # seconds of work, after which the sockets get a turn
-_INLINE_RELEASES, _INLINE_SERIES = 200, 30  # larger work, and every refit, leaves the event loop
+_INLINE_RELEASES, _INLINE_SERIES = 2000, 30  # larger work, and every refit, leaves the event loop
 _MOST_OVERLAPS = 32  # snapshots and hand-overs wait for all the entries that are under way
 
 
@@ -129,7 +129,6 @@ class Updater:
 
     async def _flash(self, job: _Job, live: LiveModel) -> None:
         update = job.entry.update
-        job.answer.note_before(live.model)
         if len(update.releases) > _INLINE_RELEASES or live.model.size > _INLINE_SERIES:
             recorded = await asyncio.to_thread(live.record, update, job.issued_at)
         else:
@@ -184,8 +183,9 @@ class Updater:
 
     def _set_free(self, job: _Job, live: LiveModel) -> None:
         """Let the model go on to its next entry."""
-        outcomes = job.recorded[live].change.outcomes | job.corrected.get(live, {})
-        job.answer.note_after(live.model, outcomes)
+        change = job.recorded[live].change
+        job.answer.note_before(live.model, change.replaced)
+        job.answer.note_after(live.model, change.outcomes | job.corrected.get(live, {}))
         job.finished[live].set_result(live)
         if self._busy[live] is job.finished[live]:
             del self._busy[live]
