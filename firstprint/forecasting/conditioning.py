@@ -153,10 +153,13 @@ def _damped_mean(
                 unexplained=(stack.variance - (all_gains[:stop] ** 2).sum(axis=0))[base].clip(0),
                 series=sum(each.var.size for each in stack.blocks),
             )
-            # A level that has jumped stays there, and a sum's parts must add up to it.
-            own, persistent = stack.by_period(shares, index).copy(), block.tolerance.persistent
-            own[:, step + 1 :, persistent] = own[:, [step]][..., persistent]
+            # A sum's parts must add up to it.
+            own = stack.by_period(shares, index).copy()
             own[:, : step + 1, columns] = 1.0
+            # A level that has jumped stays there. One that is out did not jump with the others.
+            lasts = np.tile(block.tolerance.persistent, (count, 1))
+            lasts[:, columns] &= np.eye(count, dtype=bool)
+            own[:, step + 1 :] = np.where(lasts[:, None], own[:, [step]], own[:, step + 1 :])
             shares[:, stack.slices[index]] = own.reshape(count, -1)
             mean -= stack.extended(beyond @ ((1 - shares) * weights))
     return mean
