@@ -6,12 +6,14 @@ The remainder u is left to a VAR, with its intercept and seasons. Here it is tak
 that series which wander together by chance do not get a weight.
 """
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from firstprint.forecasting.scales import spread
+from firstprint.forecasting.scales import quantile, spread, zero_filled
 from firstprint.forecasting.seasons import SeasonalRule
 from firstprint.forecasting.var import Array
 
@@ -42,23 +44,25 @@ def fit_bridge(
 ) -> BridgeFit:
     """Least squares without a ``prior``. With one, a ridge regression with Student weights,
     averaged over tightness and persistence by their marginal likelihoods. ``target`` may be NaN."""
-    seasons, trust = np.zeros(len(target)), np.ones(len(target) - 1)
-    for _ in range(_ROUNDS):
-        usable = weights[1:] * trust * ~np.isnan(target[1:] + target[:-1])
-        adjusted = np.nan_to_num(target - seasons)
-        if prior is None:
-            fit = _least_squares(adjusted, features, usable)
-        else:
-            fit = _ridge(adjusted, features, usable, prior)
+    fit_once: Callable[[Array, Array, Array], BridgeFit] = _least_squares
+    if prior is not None:
+        fit_once = partial(_ridge, means=prior.means, basis=_scaled_directions(features, prior))
+    usable = weights[1:] * ~np.isnan(target[1:] + target[:-1])
+    fit = fit_once(zero_filled(target), features, usable)
+    for _ in range(_ROUNDS - 1):
         remainder = target - features @ fit.slopes
         # Gasoline prices have seasons that an adjusted CPI lacks. They would dilute the slope.
         seasons = seasonal.terms(remainder[:, None])[: len(target), 0]
-        if prior is not None:
-            errors = _quasi_differences(remainder - seasons, fit.persistence)
-            errors -= np.nanmedian(errors)
-            sizes = np.nan_to_num(errors) / (spread(errors[:, None]) + 1e-300)
-            trust = (_TAIL + 1) / (_TAIL + sizes**2)
+        trust = 1.0 if prior is None else _student_weights(remainder - seasons, fit.persistence)
+        fit = fit_once(zero_filled(target - seasons), features, usable * trust)
     return fit
+
+
+def _student_weights(remainder: Array, persistence: float) -> Array:
+    errors = _quasi_differences(remainder, persistence)[:, None]
+    errors -= quantile(errors, 0.5)
+    sizes = zero_filled(errors[:, 0]) / (spread(errors) + 1e-300)
+    return (_TAIL + 1) / (_TAIL + sizes**2)
 
 
 def imputed(aggregates: Array) -> Array:
@@ -68,13 +72,15 @@ def imputed(aggregates: Array) -> Array:
         return aggregates
     centre = np.nansum(aggregates, axis=0) / np.maximum((~missing).sum(axis=0), 1)
     scale = spread(aggregates - centre) + 1e-300
-    standard = np.nan_to_num((aggregates - centre) / scale)
+    standard = zero_filled((aggregates - centre) / scale)
     tame = standard[~missing.any(axis=1)].clip(-4, 4)
     # Shrunk as though each series had been unrelated to the others in as many more periods.
     moments = tame.T @ tame + len(centre) * np.eye(len(centre))
-    patterns, which = np.unique(missing, axis=0, return_inverse=True)
-    for index, unknown in enumerate(patterns):
-        rows, known = which.ravel() == index, ~unknown
+    by_pattern = defaultdict(list)
+    for row in np.flatnonzero(missing.any(axis=1)).tolist():
+        by_pattern[missing[row].tobytes()].append(row)
+    for rows in by_pattern.values():
+        unknown, known = missing[rows[0]], ~missing[rows[0]]
         slopes = np.linalg.solve(moments[np.ix_(known, known)], moments[np.ix_(known, unknown)])
         standard[np.ix_(rows, unknown)] = standard[np.ix_(rows, known)] @ slopes
     return np.where(missing, centre + scale * standard, aggregates)
@@ -113,16 +119,23 @@ def _least_squares(target: Array, features: Array, weights: Array) -> BridgeFit:
     return min(fits, key=lambda each: each[0])[1]
 
 
-def _ridge(target: Array, features: Array, weights: Array, prior: Prior) -> BridgeFit:
+def _scaled_directions(features: Array, prior: Prior) -> Array:
+    """So that the amount of each has the same prior variance."""
     regressors = features @ prior.directions
     sizes = np.minimum(
-        spread(regressors - np.median(regressors, axis=0)), spread(np.diff(regressors, axis=0))
+        spread(regressors - quantile(regressors, 0.5)), spread(np.diff(regressors, axis=0))
     )
     scale = np.sqrt(prior.variances / prior.variances.sum()) / np.where(sizes > 0, sizes, np.inf)
-    basis = prior.directions * scale
+    basis: Array = prior.directions * scale
+    return basis
+
+
+def _ridge(
+    target: Array, features: Array, weights: Array, *, means: Array, basis: Array
+) -> BridgeFit:
     count = weights.sum()
     evidence, slopes, covariances, parameters = [], [], [], []
-    for _, left, right in _whitened(target - features @ prior.means, features @ basis, weights):
+    for _, left, right in _whitened(target - features @ means, features @ basis, weights):
         roots, vectors = np.linalg.eigh(right.T @ right)
         roots, pulls = roots.clip(0), vectors.T @ (right.T @ left)
         spreads = 1 / (roots + 1 / _SIGNALS[:, None])  # posterior variances, by signal
@@ -140,7 +153,7 @@ def _ridge(target: Array, features: Array, weights: Array, prior: Prior) -> Brid
     )
     used = float(np.sum(posterior * parameters))
     return BridgeFit(
-        slopes=prior.means + basis @ np.tensordot(posterior, np.array(slopes), axes=2),
+        slopes=means + basis @ np.tensordot(posterior, np.array(slopes), axes=2),
         covariance=basis @ covariance @ basis.T,
         persistence=float(posterior.sum(axis=1) @ _PERSISTENCES),
         inflation=float(count / max(count - used, count / 4)) ** 0.5,

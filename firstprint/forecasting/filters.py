@@ -1,5 +1,7 @@
 """Weighted sums over neighbouring periods."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft
 
@@ -21,13 +23,33 @@ def smoothed(values: Array, kernels: Array) -> Array:
     return sums[:, :, :periods].swapaxes(1, 2)
 
 
+def smoothed_by_season(values: Array, kernels: Array, cycle: int) -> Array:
+    """As ``smoothed``, for kernels that have weight only at whole numbers of cycles."""
+    periods, by_turns = kernels.shape[1], kernels[:, ::cycle]
+    turns = np.arange(by_turns.shape[1])
+    by_cycle = np.zeros((len(turns) * cycle, values.shape[1]))
+    by_cycle[: len(values)] = values
+    sums: Array = by_turns[:, abs(turns[:, None] - turns)] @ by_cycle.reshape(len(turns), -1)
+    return sums.reshape(len(kernels), *by_cycle.shape)[:, :periods]
+
+
 def decayed_sums(values: Array, half_life: float) -> Array:
     """Row t is the sum of the rows before t, each discounted by its age; there is one row more."""
     decay, sums = 0.5 ** (1 / half_life), np.zeros((len(values) + 1, values.shape[1]))
     # Discounted to a common period, they are a running sum. In stretches, so that none overflows.
     for start in range(0, len(values), _STRETCH):
         part = values[start : start + _STRETCH]
-        fading = decay ** np.arange(len(part))[:, None]
-        running = decay * sums[start] + (part / fading).cumsum(axis=0)
-        sums[start + 1 : start + 1 + len(part)] = fading * running
+        fading = fading_weights(len(part), half_life)[::-1, None]
+        running = (part / fading).cumsum(axis=0)
+        if start:
+            running += decay * sums[start]
+        np.multiply(fading, running, out=sums[start + 1 : start + 1 + len(part)])
     return sums
+
+
+@lru_cache(maxsize=512)
+def fading_weights(periods: int, half_life: float) -> Array:
+    """Oldest first, and 1 for the newest."""
+    weights: Array = 0.5 ** (np.arange(periods)[::-1] / half_life)
+    weights.flags.writeable = False
+    return weights

@@ -12,45 +12,57 @@ _WINSORISED_MEAN = 0.7561  # of |z| capped at its 90th percentile, for a standar
 _MEAN_ABSOLUTE = 0.7979
 _CAP = 3.5  # standard deviations; an error beyond it counts as this large
 
-# Volatility is a mix of a moving average and the long-run level, and of a series' own movements
-# and those of all. Each mix is weighted by how well it has predicted the size of errors.
+# Volatility is a mix of a moving average and the long-run level. The average is of all series'
+# movements, or half of it is of a series' own. Each mix is weighted by how well it has
+# predicted the size of errors.
 _HALF_LIVES = (3.0, 8.0, 24.0)
-_LOCAL_SHARES = np.array([0.0, 0.5, 0.8, 1.0])
-_COMMON_SHARES = np.array([0.5, 1.0])
+_LOCAL_SHARES = np.array([0.5, 0.8, 1.0])
+
+
+def zero_filled(values: Array) -> Array:
+    """Far quicker than ``nan_to_num``."""
+    return np.where(np.isnan(values), 0.0, values)
 
 
 def quantile(values: Array, share: float) -> Array:
     """Of each column; 0 for an empty one. Far quicker than ``nanquantile``."""
-    ordered = np.sort(values, axis=0)
-    position = share * np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0)
-    below, columns = position.astype(int), np.arange(values.shape[1])
-    lower, upper = ordered[below, columns], ordered[np.ceil(position).astype(int), columns]
-    result: Array = np.where(np.isnan(lower), 0.0, lower + (position - below) * (upper - lower))
-    return result
+    ordered = values.T.copy()  # by rows, which sort faster
+    ordered.sort()
+    counts = len(values) - np.isnan(ordered).sum(axis=1)
+    return _at(ordered, share * np.maximum(counts - 1, 0))
 
 
 def spread(deviations: Array) -> Array:
     """Each column's standard deviation. Unlike the MAD, it survives a majority of zeros."""
-    size = np.abs(deviations.T, order="C")  # by rows, which sort faster
-    known = ~np.isnan(size)
-    cap = quantile(np.where(size > 0, size, np.nan).T, 0.9)
-    capped = np.minimum(size, cap[:, None], out=np.zeros(size.shape), where=known)
-    result: Array = capped.sum(axis=1) / np.maximum(known.sum(axis=1), 1) / _WINSORISED_MEAN
+    sizes = np.abs(deviations.T, order="C")
+    sizes.sort()
+    known, zeros = len(deviations) - np.isnan(sizes).sum(axis=1), (sizes == 0).sum(axis=1)
+    last = np.maximum(known - 1, 0)
+    cap = _at(sizes, np.minimum(zeros + 0.9 * (last - zeros), last))
+    capped = np.fmax(np.minimum(sizes, cap[:, None]), 0.0)  # which takes NaN as 0
+    result: Array = capped.sum(axis=1) / ((last + 1) * _WINSORISED_MEAN)
     return result
+
+
+def _at(ordered: Array, positions: Array) -> Array:
+    """Each row's value at a position, which may lie between two columns. 0 in place of NaN."""
+    rows, below = np.arange(len(ordered)), positions.astype(np.intp)
+    lower, upper = ordered[rows, below], ordered[rows, below + (positions > below)]
+    return zero_filled(lower + (positions - below) * (upper - lower))
 
 
 def stands_still(values: Array) -> NDArray[np.bool_]:
     """Whether each series mostly repeats its last value, as a policy rate or a dummy does."""
     steps = np.diff(values, axis=0)
     # Differences of rounded levels repeat only up to their own rounding.
-    ties = np.abs(steps) <= 1e-9 * np.nan_to_num(np.abs(steps)).max(axis=0, initial=0.0)
+    ties = np.abs(steps) <= 1e-9 * zero_filled(np.abs(steps)).max(axis=0, initial=0.0)
     still: NDArray[np.bool_] = ties.sum(axis=0) > 0.5 * (~np.isnan(steps)).sum(axis=0)
     return still
 
 
 def usual_moves(values: Array) -> Array:
     """The root mean square of each series' steps, other than those of zero."""
-    squares = np.nan_to_num(np.diff(values, axis=0)) ** 2
+    squares = zero_filled(np.diff(values, axis=0)) ** 2
     moved = squares > 1e-18 * squares.max(axis=0, initial=0.0)
     result: Array = np.sqrt(squares.sum(axis=0) / np.maximum(moved.sum(axis=0), 1))
     return result
@@ -83,31 +95,41 @@ class Traits:
 def surrounding_volatility(errors: Array, traits: Traits) -> Array:
     """Each error's standard deviation, judged from its neighbours on both sides."""
     level, sizes, present = _sizes(errors, traits)
-    both = np.hstack([sizes, present])
-    sums = decayed_sums(both, 8.0)[:-1] + decayed_sums(both[::-1], 8.0)[-2::-1]
-    total, count = np.hsplit(sums, 2)
-    result: Array = level * (total + 6.0) / (count + 6.0)
+    both = np.concatenate([sizes, present], axis=1)
+    sums = decayed_sums(both, 8.0)[:-1] + decayed_sums(both[::-1], 8.0)[-2::-1] + 6.0
+    result: Array = level * sums[:, : len(level)] / sums[:, len(level) :]
     return result
 
 
-def predicted_volatility(errors: Array, traits: Traits) -> Array:
-    """Each error's standard deviation as the earlier ones foretold it, then the next one's."""
+def next_volatility(errors: Array, traits: Traits) -> Array:
+    """Each series' next error's standard deviation, as the past ones foretell it."""
     level, sizes, present = _sizes(errors, traits)
-    both = np.hstack([sizes, present])
-    sums = np.array([decayed_sums(both, half_life) for half_life in _HALF_LIVES])
-    own = (sums[..., : len(level)] + 1.0) / (sums[..., len(level) :] + 1.0)
-    common = own.mean(axis=2, keepdims=True)
-    local = own + _COMMON_SHARES[:, None, None, None] * (common - own)
-    mixes = (1.0 + _LOCAL_SHARES[:, None, None, None, None] * (local - 1.0)).reshape(
-        -1, *own.shape[1:]
-    )
-    # The Laplace likelihood, averaged over series because their volatilities move together.
-    loss = np.array(
-        [np.vdot(sizes, 1 / mix) + np.vdot(present, np.log(mix)) for mix in mixes[:, :-1]]
-    )
-    weights = np.exp(2.0 * (loss.min() - loss) / np.sqrt(len(level)))
-    result: Array = level * np.tensordot(weights / weights.sum(), mixes, axes=1)
+    both, size = np.concatenate([sizes, present], axis=1), len(level)
+    # The long-run level alone is one of the mixes of each memory, both own and common.
+    count = 2 * len(_HALF_LIVES)
+    losses, latest = [np.full(count, sizes.sum())], [np.ones((count, size))]
+    for half_life in _HALF_LIVES:
+        sums = decayed_sums(both, half_life) + 1.0
+        own = sums[:, :size] / sums[:, size:]
+        common = own.mean(axis=1, keepdims=True)
+        for local in ((own + common) / 2, common):
+            mixes = 1.0 + _LOCAL_SHARES[:, None, None] * (local - 1.0)
+            losses.append(_laplace_loss(sizes, present, mixes[:, :-1]))
+            latest.append(mixes[:, -1] * np.ones(size))
+    # The likelihood is averaged over series, because their volatilities move together.
+    loss = np.concatenate(losses)
+    weights = np.exp(2.0 * (loss.min() - loss) / np.sqrt(size))
+    result: Array = level * (weights @ np.concatenate(latest)) / weights.sum()
     return result
+
+
+def _laplace_loss(sizes: Array, present: Array, scales: Array) -> Array:
+    """Of each set of scales, which are by period, and either by series or for all."""
+    if scales.shape[2] == 1:
+        sizes, present = sizes.sum(axis=1), present.sum(axis=1)
+    scales = scales.reshape(len(scales), -1)
+    loss: Array = (1 / scales) @ sizes.ravel() + np.log(scales) @ present.ravel()
+    return loss
 
 
 def _sizes(errors: Array, traits: Traits) -> tuple[Array, Array, Array]:
@@ -120,6 +142,6 @@ def _sizes(errors: Array, traits: Traits) -> tuple[Array, Array, Array]:
         lately = traits.spread(np.where(since_break, errors, np.nan))
         share = (weights * since_break).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-9)
         level *= np.where(lately > 0, lately / level, 1.0) ** share
-    sizes = np.minimum(np.abs(np.nan_to_num(errors)) / level, 2 * _CAP) / _MEAN_ABSOLUTE
+    sizes = np.fmin(np.abs(errors) / (level * _MEAN_ABSOLUTE), 2 * _CAP / _MEAN_ABSOLUTE)
     sizes[:, traits.still] = 1.0  # a calm spell does not make their next move smaller
     return level, sizes * weights, weights

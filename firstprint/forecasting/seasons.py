@@ -5,12 +5,13 @@ its fit is evidence, and what it leaves includes its own error.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from firstprint.forecasting.filters import smoothed
-from firstprint.forecasting.scales import spread
+from firstprint.forecasting.filters import smoothed, smoothed_by_season
+from firstprint.forecasting.scales import spread, zero_filled
 from firstprint.forecasting.var import Array
 
 _HALF_LIVES = (1.0, 3.0, 10.0, 40.0)  # in cycles
@@ -86,7 +87,8 @@ def _deviations(values: Array, cycle: float) -> Array:
     centred = np.where(present, values, 0.0)
     centred -= present * centred.sum(axis=0) / np.maximum(present.sum(axis=0), 1)
     window = np.clip(cycle / 2 + 0.5 - np.arange(len(values)), 0.0, 1.0)[None] / cycle
-    totals, coverage = np.hsplit(smoothed(np.hstack([centred, present]), window)[0], 2)
+    sums = smoothed(np.concatenate([centred, present], axis=1), window)[0]
+    totals, coverage = sums[:, : values.shape[1]], sums[:, values.shape[1] :]
     rows, trend = np.arange(len(values)), np.zeros(values.shape)
     for column, whole in enumerate((coverage > 0.9).T):
         if whole.any():
@@ -104,17 +106,18 @@ def _one_cycle(
     known = np.where(present, deviations, 0.0)
     weights = present * relevance
     for _ in range(2):  # a wild value taints its whole season at first
-        misses = deviations - _season_means(known, weights, kernels[-1:, :periods])[0]
-        excess = np.abs(np.nan_to_num(misses)) / (_WILD * spread(misses) + 1e-300)
+        misses = deviations - _season_means(known, weights, kernels[-1:, :periods], cycle)[0]
+        excess = np.abs(zero_filled(misses)) / (_WILD * spread(misses) + 1e-300)
         weights = present * relevance / np.maximum(excess, 1.0) ** 2
-    candidates = _season_means(known, weights, kernels)
-    slopes, evidence = _fit(known, candidates[:, :periods], weights, np.nan_to_num(misses))
+    candidates = _season_means(known, weights, kernels, cycle)
+    slopes, evidence = _fit(known, candidates[:, :periods], weights, zero_filled(misses))
     posterior = np.exp(evidence - evidence.max(axis=0))
     overall = evidence.max(axis=0) + np.log(posterior.mean(axis=0))
     posterior /= posterior.sum(axis=0)
-    return ((posterior * slopes)[:, None] * candidates).sum(axis=0), overall
+    return np.einsum("ks,kts->ts", posterior * slopes, candidates), overall
 
 
+@lru_cache(maxsize=64)
 def _kernels(cycle: float, length: int) -> Array:
     """The weight of a value at each distance: a row for each blur and memory."""
     distances = np.arange(length)
@@ -130,10 +133,13 @@ def _kernels(cycle: float, length: int) -> Array:
     )
 
 
-def _season_means(deviations: Array, weights: Array, kernels: Array) -> Array:
+def _season_means(deviations: Array, weights: Array, kernels: Array, cycle: float) -> Array:
     """Kernels by periods by series. Zero where a season has no other value."""
-    totals, mass = np.split(smoothed(np.hstack([weights * deviations, weights]), kernels), 2, 2)
-    means: Array = np.where(mass > 1e-6, totals / np.maximum(mass, 1e-6), 0.0)
+    both, size = np.concatenate([weights * deviations, weights], axis=1), weights.shape[1]
+    is_whole = cycle == round(cycle)
+    sums = smoothed_by_season(both, kernels, round(cycle)) if is_whole else smoothed(both, kernels)
+    totals, mass = sums[..., :size], sums[..., size:]
+    means: Array = totals / np.where(mass > 1e-6, mass, np.inf)
     return means
 
 
@@ -147,8 +153,8 @@ def _fit(deviations: Array, terms: Array, weights: Array, misses: Array) -> tupl
     persistence = np.clip((weights * misses[1:] * misses[:-1]).sum(axis=0) / squares, 0.0, 1.0)
     target = deviations[1:] - persistence * deviations[:-1]
     regressor = terms[:, 1:] - persistence * terms[:, :-1]
-    cross = (weights * target * regressor).sum(axis=1)
-    own = (weights * regressor**2).sum(axis=1) + 1e-300
+    cross = np.einsum("kts,ts->ks", regressor, weights * target)
+    own = np.einsum("kts,kts,ts->ks", regressor, regressor, weights) + 1e-300
     slopes = np.clip(cross / own, 0.0, 1.0)
     explained = slopes * (2 * cross - slopes * own) / ((weights * target**2).sum(axis=0) + 1e-300)
     return slopes, -0.5 * weights.sum(axis=0) * np.log(np.maximum(1 - explained, 1e-12))

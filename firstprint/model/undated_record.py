@@ -7,11 +7,12 @@ from statistics import median_low
 
 import numpy as np
 from msgspec.structs import replace
+from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
 from firstprint.errors import FitError
 from firstprint.forecasting.calibration import NORMAL
-from firstprint.forecasting.var import Array, lagged
+from firstprint.forecasting.var import Array, Indices, lagged
 from firstprint.model.bridges import known_aggregates, reach_of
 from firstprint.model.data import ModelData
 from firstprint.model.estimation import Estimates, estimate_tier
@@ -53,15 +54,19 @@ def score_undated(data: ModelData, rank: int, periods: int, latest: Estimates) -
             blocks.append((fit, following, sample.rows(cut - fit.joint.lags, stop)))
         following, stop = fit, cut
     for fit, following, block in reversed(blocks):
-        explained, doubts = _explained(spec, fit, block, faster)
-        found = _score(spec, fit, following, block.less(explained), stages, records)
-        # Faster releases within a period are early releases, which the ordinary forecast lacks.
-        is_early = rank == data.main_rank
+        if faster:
+            explained, doubts = _explained(spec, fit, block, faster)
+            found = _score(spec, fit, following, block.less(explained), stages, records)
+            # Faster releases within a period are early ones, which the ordinary forecast lacks.
+            is_early = rank == data.main_rank
+            found = {
+                c: _restored(scores, explained[:, c], doubts[:, c], block.first, is_early=is_early)
+                for c, scores in found.items()
+            }
+        else:
+            found = _score(spec, fit, following, block, stages, records)
         for column, scores in found.items():
-            restored = _restored(
-                scores, explained[:, column], doubts[:, column], block.first, is_early=is_early
-            )
-            records[column] = TrackRecord.of(records[column].scores + restored)
+            records[column] = TrackRecord.of(records[column].scores + scores)
     return records
 
 
@@ -69,8 +74,6 @@ def _explained(
     spec: ModelSpec, fit: Estimates, block: Sample, faster: list[Tier]
 ) -> tuple[Array, Array]:
     """What the faster tiers explain of a block's values, and its estimation MSFE."""
-    if not faster:
-        return np.zeros(block.values.shape), np.zeros(block.values.shape)
     reach = reach_of(spec)
     periods = range(block.first - reach, block.first + len(block.values))
     aggregates = known_aggregates(faster, spec.frequency, periods)
@@ -132,8 +135,9 @@ def _score(
     size, var, lags = len(spec.series), fit.joint, fit.joint.lags
     baseline = fit.baseline.offsets(block.first, len(block.values))
     clean = np.hstack([block.values - baseline, np.zeros((len(baseline), len(fit.surveyed)))])
-    for row in range(len(clean)):
-        clean[row, :size] -= following.outliers.get(block.first + row, 0.0)
+    for period, outliers in following.outliers.items():
+        if 0 <= period - block.first < len(clean):
+            clean[period - block.first, :size] -= outliers
     values = block.values
     if block.consensus is not None:
         values = np.hstack([values, block.consensus[:, fit.surveyed]])
@@ -158,7 +162,7 @@ def _score(
     root = np.linalg.cholesky(var.covariance[np.ix_(order, order)])
     whitened = solve_triangular(root, (values - ordinary)[:, order].T, lower=True)
 
-    result = {}
+    result, periods = {}, block.first + lags + usable
     for column, count in known.items():
         loadings = root[order.index(column)]
         means = ordinary[:, column] + loadings[:count] @ whitened[:count]
@@ -166,19 +170,26 @@ def _score(
         msfe = (loadings[count:] ** 2).sum() * (1 + estimation)
         ordinary_msfe = var.covariance[column, column] * (1 + leverage)
         calibrated = spec.intervals == "calibrated"
-        widths = records[column].calibration.last_widths if calibrated else NORMAL
+        widths = records[column].last_widths() if calibrated else NORMAL
         held = np.abs(values[:, column] - means)[:, None] <= np.sqrt(msfe)[:, None] * widths
-        result[column] = [
-            Score(
-                period=block.first + lags + usable.item(row),
-                actual=values.item(row, column),
-                mean=means.item(row),
-                msfe=msfe.item(row),
-                ordinary_mean=ordinary.item(row, column),
-                ordinary_msfe=ordinary_msfe.item(row),
-                held=tuple(held[row].tolist()),
-                real_time=False,
-            )
-            for row in range(len(usable))
-        ]
+        table = np.array([values[:, column], means, msfe, ordinary[:, column], ordinary_msfe])
+        result[column] = _as_scores(periods, table, held)
     return result
+
+
+def _as_scores(periods: Indices, table: Array, held: NDArray[np.bool_]) -> list[Score]:
+    return [
+        Score(
+            period=period,
+            actual=actual,
+            mean=mean,
+            msfe=msfe,
+            ordinary_mean=ordinary_mean,
+            ordinary_msfe=ordinary_msfe,
+            held=tuple(bands),
+            real_time=False,
+        )
+        for period, actual, mean, msfe, ordinary_mean, ordinary_msfe, bands in zip(
+            periods.tolist(), *table.tolist(), held.tolist(), strict=True
+        )
+    ]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from firstprint.errors import FitError
 from firstprint.forecasting.extremes import Tolerance
+from firstprint.forecasting.filters import fading_weights
 from firstprint.forecasting.ols import in_units, require_variation
 from firstprint.forecasting.robust.covariance import correlation_of, dispersion
 from firstprint.forecasting.robust.derived import find_derived
@@ -110,8 +111,7 @@ def _fit_free(data: Array, lags: int, *, names: Sequence[str], traits: Traits) -
     clean = values - outliers
     design = lagged(np.vstack([np.tile(clean[0], (lags - 1, 1)), clean]), lags)
     targets, known = values[1:], present[1:]
-    ages = np.arange(len(targets))[::-1, None]
-    memory = known * traits.relevance * 0.5 ** (ages / _HALF_LIFE)
+    memory = known * traits.relevance * fading_weights(len(targets), _HALF_LIFE)[:, None]
     residuals = np.where(known, targets - persistence * clean[:-1], np.nan)
     centres = prior_means(design, data.shape[1])
     for search in (False, False, True):

@@ -1,12 +1,20 @@
 """The covariance of the next period's innovations, from past residuals."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
+from firstprint.forecasting.filters import fading_weights
 from firstprint.forecasting.robust.lapses import without_lapsed_links
-from firstprint.forecasting.scales import Traits, predicted_volatility, surrounding_volatility
-from firstprint.forecasting.var import Array
+from firstprint.forecasting.scales import (
+    Traits,
+    next_volatility,
+    surrounding_volatility,
+    zero_filled,
+)
+from firstprint.forecasting.var import Array, Indices
 
 _TAIL = 6.0  # degrees of freedom of the Student weights on periods
 _CELL_CAP = 5.0
@@ -42,7 +50,7 @@ def dispersion(residuals: Array, traits: Traits, free: float = 1.0) -> Dispersio
     for column in np.flatnonzero(traits.still).tolist():
         pending[column] = False
         slopes = _effects_of(column, left, traits)[pending]
-        left[:, pending] -= np.outer(np.nan_to_num(left[:, column]), slopes)
+        left[:, pending] -= np.outer(zero_filled(left[:, column]), slopes)
         effects[pending, column] = slopes
     apart = np.diag(np.maximum(traits.spread(left), 1e-3) ** 2)
     periods, kept = float(len(residuals)), 1.0
@@ -69,7 +77,7 @@ def _effects_of(column: int, residuals: Array, traits: Traits) -> Array:
     """Each series' slope on one series' residuals, less the part that could be chance."""
     weights = ~np.isnan(residuals) * traits.relevance
     weights = weights * weights[:, [column]]
-    errors = np.nan_to_num(residuals)
+    errors = zero_filled(residuals)
     moves = errors[:, [column]]
     squares = (weights * moves**2).sum(axis=0) + 1e-12
     slopes = (weights * moves * errors).sum(axis=0) / squares
@@ -82,38 +90,27 @@ def _effects_of(column: int, residuals: Array, traits: Traits) -> Array:
 def _of_moving_series(
     residuals: Array, traits: Traits, free: float, *, with_volatility: bool = True
 ) -> Dispersion:
-    """Each pair of memory and shrinkage is weighted by the likelihood that it gave to later
-    periods when it was estimated from earlier ones."""
     periods, size = residuals.shape
-    volatility = predicted_volatility(residuals, traits)[-1] if with_volatility else np.ones(size)
+    volatility = next_volatility(residuals, traits) if with_volatility else np.ones(size)
     if size == 1:
         return Dispersion(volatility=volatility, correlation=np.eye(1), periods=periods, kept=1.0)
     present = ~np.isnan(residuals)
     standard = _standardised(residuals, present, traits)
-    first = max(periods - _VALIDATION_PERIODS, min(_LEAST_TRAINING, periods - 1))
-    origins = np.unique(np.linspace(first, periods, _VALIDATION_BLOCKS + 1).astype(int))
-    ages = origins[:, None] - np.arange(periods)
-    memory = np.where(ages > 0, 0.5 ** (np.abs(ages) / _HALF_LIVES[:, None, None]), 0.0)
-    correlations = _correlations(standard, present * traits.relevance, memory, shared=first)
+    origins = _validation_origins(periods)
+    correlations = _correlations(standard, present * traits.relevance, origins)
     roots, vectors = np.linalg.eigh(correlations)
-    roots = np.maximum(roots, 0.0)  # pairwise estimates need not be positive semi-definite
-    shrunk = roots[:, None] + _SHRINKAGE[:, None, None] * (1.0 - roots[:, None])
+    # Pairwise estimates need not be positive semi-definite.
+    roots = np.maximum(roots, 0.0)[..., None]
+    shrunk = roots + _SHRINKAGE * (1.0 - roots)  # by memory, origin, root and shrinkage
 
-    scored = np.arange(first, periods)
-    complete = scored[present[scored].all(axis=1)]
-    scored = complete if 3 * len(complete) >= len(scored) else scored
-    blocks = np.searchsorted(origins, scored, side="right") - 1
-    rotated = (standard[scored, None, :] @ vectors[:, blocks])[:, None, :, 0]
-    distances = (rotated**2 / shrunk[:, :, blocks]).sum(axis=3)
-    loss = np.log(shrunk).sum(axis=3)[:, :, blocks] + (_TAIL + size) * np.log1p(distances / _TAIL)
-    loss = 0.5 * loss.sum(axis=2)
-    counts = memory[:, -1] * present.mean(axis=1)
+    counts = _memories(periods) * present.mean(axis=1)
     effective = counts.sum(axis=1) ** 2 / (counts**2).sum(axis=1)
-    loss = loss / np.sqrt(size / 2) + 2 * _beyond_ledoit_wolf(correlations[:, -1], effective * free)
+    loss = _later_loss(standard, present, origins, vectors, shrunk) / np.sqrt(size / 2)
+    loss += 2 * _beyond_ledoit_wolf(correlations[:, -1], effective * free)
     weights = np.exp(loss.min() - loss)
     weights /= weights.sum()
 
-    spectra = (weights[:, :, None] * shrunk[:, :, -1]).sum(axis=1)
+    spectra = np.vecdot(weights[:, None], shrunk[:, -1])
     average = ((vectors[:, -1] * spectra[:, None, :]) @ vectors[:, -1].swapaxes(1, 2)).sum(axis=0)
     kept = 1.0 - weights.sum(axis=0) @ _SHRINKAGE
     return Dispersion(
@@ -122,6 +119,36 @@ def _of_moving_series(
         periods=float(weights.sum(axis=1) @ effective),
         kept=float(kept),
     )
+
+
+@lru_cache(maxsize=64)
+def _validation_origins(periods: int) -> Indices:
+    """The first period of each block that is scored, and then the number of periods."""
+    first = max(periods - _VALIDATION_PERIODS, min(_LEAST_TRAINING, periods - 1))
+    return np.unique(np.linspace(first, periods, _VALIDATION_BLOCKS + 1).astype(np.intp))
+
+
+def _memories(periods: int) -> Array:
+    """The weight of each period in each memory, seen from the period after them."""
+    return np.array([fading_weights(periods + 1, half_life)[:-1] for half_life in _HALF_LIVES])
+
+
+def _later_loss(
+    standard: Array, present: NDArray[np.bool_], origins: Indices, vectors: Array, shrunk: Array
+) -> Array:
+    """By memory and shrinkage: how unlikely each block was, under the estimate from before it."""
+    size, scored = standard.shape[1], np.arange(origins[0], origins[-1])
+    complete = scored[present[scored].all(axis=1)]
+    scored = complete if 3 * len(complete) >= len(scored) else scored
+    blocks = np.searchsorted(origins, scored, side="right") - 1
+    counts = np.bincount(blocks, minlength=len(origins) - 1)
+    by_block = np.zeros((len(counts), counts.max(), size))  # a row of zeros adds no loss
+    by_block[blocks, np.arange(len(blocks)) - np.searchsorted(blocks, blocks)] = standard[scored]
+    distances = (by_block @ vectors[:, :-1]) ** 2 @ (1 / shrunk[:, :-1])
+    log_determinants = counts @ np.log(shrunk[:, :-1]).sum(axis=2)
+    tails = np.log1p(distances / _TAIL).sum(axis=(1, 2))
+    loss: Array = 0.5 * (log_determinants + (_TAIL + size) * tails)
+    return loss
 
 
 def _beyond_ledoit_wolf(correlations: Array, periods: Array) -> Array:
@@ -148,31 +175,33 @@ def _standardised(residuals: Array, present: Array, traits: Traits) -> Array:
     return result
 
 
-def _correlations(standard: Array, weights: Array, memory: Array, shared: int) -> Array:
-    """Weighted correlations for each row of ``memory``; each pair over the periods that it has."""
-    size = standard.shape[1]
-
+def _correlations(standard: Array, weights: Array, origins: Indices) -> Array:
+    """By memory and origin, from the periods before it; each pair over the periods that it has."""
+    size, shared = standard.shape[1], origins[0]
     # The periods before the first origin only fade from one origin to the next.
-    fading = memory[:, :, [shared - 1]] / memory[:, :1, [shared - 1]]
+    early_memory = _memories(shared)[:, None]
+    fading = 0.5 ** ((origins - shared) / _HALF_LIVES[:, None])
+    ages = np.maximum(origins[:, None] - np.arange(shared, len(standard)), 0)
+    by_age = 0.5 ** (np.arange(len(standard) - shared + 1) / _HALF_LIVES[:, None])
+    by_age[:, 0] = 0.0
+    late_memory = by_age[:, ages]
 
     def moments(left: Array, right: Array) -> Array:
-        early = (left[:shared].T * memory[:, :1, :shared]) @ right[:shared]
+        early = (left[:shared].T * early_memory) @ right[:shared]
         products = (left[shared:, :, None] * right[shared:, None, :]).reshape(-1, size * size)
-        late = memory[:, :, shared:] @ products
-        result: Array = fading[..., None] * early[:, None] + late.reshape(
-            *late.shape[:2], size, size
-        )
+        result: Array = (late_memory @ products).reshape(*fading.shape, size, size)
+        result += fading[..., None, None] * early[:, None]
         return result
 
-    cross = moments(standard * weights, standard * weights)
+    weighted = standard * weights
+    cross = moments(weighted, weighted)
     if weights.min() == 1:
         return _unit_diagonal(cross + 1e-9 * np.eye(size))
     squares = moments(standard**2 * weights, weights) + 1e-9
     overlap = moments(weights, weights)
     # A pair that has shared few periods is shrunk further.
-    trust = overlap / (
-        overlap + _UNRELATED_PERIODS * (1.0 - overlap / memory.sum(axis=2)[..., None, None]) + 1e-9
-    )
+    whole = fading * early_memory.sum(axis=2) + late_memory.sum(axis=2)
+    trust = overlap / (overlap + _UNRELATED_PERIODS * (1 - overlap / whole[..., None, None]) + 1e-9)
     pairwise = trust * cross / np.sqrt(squares * squares.swapaxes(2, 3))
     return np.where(np.eye(size, dtype=bool), 1.0, pairwise)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from firstprint.forecasting.scales import quantile, spread
+from firstprint.forecasting.scales import quantile, spread, zero_filled
 from firstprint.forecasting.var import Array, Var
 
 # A total misses its parts by less than this share of its usual step. That allows for rounding.
@@ -46,7 +46,7 @@ class Derivation:
 
     def combined(self, parts: Array) -> Array:
         """All series' share of something that the free ones have, by period. NaN spreads."""
-        combined = np.nan_to_num(parts) @ self.weights.T
+        combined = zero_filled(parts) @ self.weights.T
         return np.where(np.isnan(parts) @ (self.weights.T != 0), np.nan, combined)
 
 

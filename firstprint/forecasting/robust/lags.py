@@ -1,9 +1,8 @@
 """The values that serve as lags: gaps filled, and outliers drawn in."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from firstprint.forecasting.scales import spread
+from firstprint.forecasting.scales import quantile, spread
 from firstprint.forecasting.var import Array
 
 _WINDOW = 5
@@ -26,10 +25,18 @@ def filled(centred: Array, persistence: Array) -> Array:
 
 def outlying_parts(values: Array, present: Array, least_limits: Array) -> Array:
     """How far each value lies beyond a band around the median of the values before it."""
-    padded = np.vstack([np.tile(np.median(values[:_WINDOW], axis=0), (_WINDOW, 1)), values[:-1]])
-    medians = np.sort(sliding_window_view(padded, _WINDOW, axis=0))[..., _WINDOW // 2]
-    deviations = values - medians
+    start = quantile(values[:_WINDOW], 0.5)
+    padded = np.concatenate([[start] * _WINDOW, values[:-1]])
+    deviations = values - _median_of_five(*(padded[lag:][: len(values)] for lag in range(_WINDOW)))
     limit = np.maximum(_LIMIT * spread(np.where(present, deviations, np.nan)), least_limits)
     limit[limit == 0] = np.inf
     parts: Array = deviations - np.clip(deviations, -limit, limit)
     return parts
+
+
+def _median_of_five(a: Array, b: Array, c: Array, d: Array, e: Array) -> Array:
+    """By element. The least and the greatest of the first four cannot be the median."""
+    low = np.maximum(np.minimum(a, b), np.minimum(c, d))
+    high = np.minimum(np.maximum(a, b), np.maximum(c, d))
+    median: Array = np.maximum(np.minimum(low, high), np.minimum(np.maximum(low, high), e))
+    return median

@@ -23,14 +23,20 @@ def without_lapsed_links(correlation: Array, standard: Array) -> Array:
     sharpness = np.sqrt(precision.diagonal())
     given_others = recent @ precision / sharpness
     ratios = sharpness * _density(given_others) / _density(recent)
-    linked = np.ones(len(correlation))
-    for ratio in ratios:
-        linked = linked * ratio / (linked * ratio + 1 - linked)
-        linked = linked * (1 - _LAPSES) + (1 - linked) * _RETURNS
+    linked = np.array([_chance_of_link(each) for each in ratios.T.tolist()])
     # Between two series, both chances are of the same event.
     kept = np.minimum(linked / (1 - _LAPSES), 1.0) ** (1 - 1 / len(correlation))
     weakened: Array = correlation * np.outer(kept, kept) + np.diag(1 - kept**2)
     return weakened
+
+
+def _chance_of_link(ratios: list[float]) -> float:
+    """Filtered, from each period's likelihood with the link over that without."""
+    linked = 1.0
+    for ratio in ratios:
+        linked = linked * ratio / (linked * ratio + 1 - linked)
+        linked = _RETURNS + linked * (1 - _LAPSES - _RETURNS)
+    return linked
 
 
 def _density(values: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from firstprint.errors import FitError
+from firstprint.forecasting.filters import fading_weights
 from firstprint.forecasting.var import Array
 
 # Prior standard deviations at lag 1 of (own, other) series' coefficients; at lag k, a k-th.
@@ -45,6 +46,7 @@ def regress(
     pulls = moments[:, :, None] - shifted
     squares = (centres * (shifted - 2 * moments[:, :, None])).sum(axis=1)
     steps, roots = _solve(gram, precisions, pulls)
+    candidates = centres + steps
     evidence = 0.5 * ((pulls * steps).sum(axis=2) - squares)
     if search:
         evidence += np.log(np.sqrt(precisions) / roots).sum(axis=2, keepdims=True)
@@ -52,10 +54,10 @@ def regress(
         by_tightness = np.logaddexp.reduce(evidence, axis=2)
         by_tightness = np.maximum(by_tightness - by_tightness.max(axis=0), -5.0)
         evidence += by_tightness.mean(axis=1)[:, None, None]
-        evidence -= _recent_loss(design, targets, weights, centres + steps)
+        evidence -= _recent_loss(design, targets, weights, candidates)
     posterior = np.exp(_TEMPER * (evidence - evidence.max(axis=(0, 2), keepdims=True)))
     posterior /= posterior.sum(axis=(0, 2), keepdims=True)
-    coefficients = ((centres + steps) * posterior[:, :, None, :]).sum(axis=(0, 3))
+    coefficients = (candidates @ posterior[..., None]).sum(axis=(0, 3))
     if not search:
         return Regression(coefficients, np.empty(0), np.empty(0), np.empty(0))
     typical = np.exp((posterior.sum(axis=2)[:, :, None] * np.log(precisions)).sum(axis=0))
@@ -69,7 +71,7 @@ def _recent_loss(design: Array, targets: Array, weights: Array, candidates: Arra
     """The best centre drifts, so how far each has lately trailed the best one counts again."""
     rows = slice(-_RECENT_PERIODS, None)
     errors = targets[rows].T[:, :, None] - design[rows] @ candidates
-    lately = weights[rows].T * 0.5 ** (np.arange(errors.shape[2])[::-1] / _RECENT_HALF_LIFE)
+    lately = weights[rows].T * fading_weights(errors.shape[2], _RECENT_HALF_LIFE)
     loss = (lately[:, None, :] @ errors**2)[:, :, 0]
     result: Array = _RECENT_WEIGHT / 2 * (loss - loss.min(axis=2, keepdims=True))
     return result
@@ -125,7 +127,9 @@ def prior_means(design: Array, size: int) -> Array:
     profiles = (1 - np.array(_SMOOTHING)[:, None]) ** np.arange(lags)
     profiles /= profiles.sum(axis=1, keepdims=True)
     slopes = np.einsum("sij,pk->ikjsp", sources, profiles).reshape(size, lags * size, -1)
-    return np.pad(slopes, ((0, 0), (1, 0), (1, 0)))
+    centres = np.zeros((size, 1 + lags * size, 1 + slopes.shape[2]))  # the first is all zeros
+    centres[:, 1:, 1:] = slopes
+    return centres
 
 
 @lru_cache(maxsize=32)
