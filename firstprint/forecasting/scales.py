@@ -101,13 +101,14 @@ def surrounding_volatility(errors: Array, traits: Traits) -> Array:
     return result
 
 
-def next_volatility(errors: Array, traits: Traits) -> Array:
-    """Each series' next error's standard deviation, as the past ones foretell it."""
+def predicted_volatility(errors: Array, traits: Traits, count: int = 1) -> Array:
+    """Errors' standard deviations as the earlier ones foretold them: the last ``count``, which
+    end with that of the next error."""
     level, sizes, present = _sizes(errors, traits)
     both, size = np.concatenate([sizes, present], axis=1), len(level)
     # The long-run level alone is one of the mixes of each memory, both own and common.
-    count = 2 * len(_HALF_LIVES)
-    losses, latest = [np.full(count, sizes.sum())], [np.ones((count, size))]
+    steady = np.ones((2 * len(_HALF_LIVES), count, size))
+    losses, latest = [np.full(len(steady), sizes.sum())], [steady]
     for half_life in _HALF_LIVES:
         sums = decayed_sums(both, half_life) + 1.0
         own = sums[:, :size] / sums[:, size:]
@@ -115,11 +116,11 @@ def next_volatility(errors: Array, traits: Traits) -> Array:
         for local in ((own + common) / 2, common):
             mixes = 1.0 + _LOCAL_SHARES[:, None, None] * (local - 1.0)
             losses.append(_laplace_loss(sizes, present, mixes[:, :-1]))
-            latest.append(mixes[:, -1] * np.ones(size))
+            latest.append(mixes[:, -count:] * steady[0])
     # The likelihood is averaged over series, because their volatilities move together.
     loss = np.concatenate(losses)
     weights = np.exp(2.0 * (loss.min() - loss) / np.sqrt(size))
-    result: Array = level * (weights @ np.concatenate(latest)) / weights.sum()
+    result: Array = level * np.einsum("m,mts->ts", weights, np.concatenate(latest)) / weights.sum()
     return result
 
 

@@ -114,7 +114,7 @@ def _fit_free(data: Array, lags: int, *, names: Sequence[str], traits: Traits) -
     memory = known * traits.relevance * fading_weights(len(targets), _HALF_LIFE)[:, None]
     residuals = np.where(known, targets - persistence * clean[:-1], np.nan)
     centres = prior_means(design, data.shape[1])
-    for search in (False, False, True):
+    for search in (False, True):
         variance = surrounding_volatility(residuals, traits) ** 2
         # A still series' rare moves are all that there is to learn from, and are not outliers.
         squares = np.where(known & ~traits.still, residuals**2, variance)
@@ -125,19 +125,20 @@ def _fit_free(data: Array, lags: int, *, names: Sequence[str], traits: Traits) -
     counts = known.sum(axis=0)
     unfitted = np.sqrt(counts / np.maximum(counts - regression.parameters, counts / 4))
     free, coefficients = float(np.mean(unfitted**-2.0)), regression.coefficients
+    blend = None  # choosing it is much of the work, so it is chosen once
     # With fewer periods, a system estimate would only bend the residuals to chance correlations.
     if len(names) > 1 and counts.mean() > 3 * len(names):
         errors = np.where(known, residuals, 0.0)
-        correlation = correlation_of(residuals * unfitted, traits, free)
+        correlation, blend = correlation_of(residuals * unfitted, traits, free)
         step = system_step(design, errors, weights, regression.precisions, correlation)
         coefficients, residuals = coefficients + step, residuals - design @ step.T
-    found = dispersion(residuals * unfitted, traits, free)
+    found = dispersion(residuals * unfitted, traits, free, blend)
     standard = Var(
         coefficients=coefficients,
         covariance=found.covariance,
         regressor_inverse=regression.regressor_inverse / np.mean(found.volatility**2),
         observations=int(known.any(axis=1).sum()),
-        freedom=found.periods / max(found.kept, 1e-3) + len(names),
+        freedom=found.blend.periods / max(found.blend.kept, 1e-3) + len(names),
     )
     return _FreeFit(
         var=in_units(standard, centre, scale),

@@ -10,7 +10,7 @@ import numpy as np
 from firstprint.forecasting.var import Array
 
 _STEPS = 40
-_TOLERANCE = 1e-9  # of the gain in log density that is left, times the series' number cubed
+_TOLERANCE = 1e-6  # of the gain in log density that is left, times the series' number cubed
 
 
 def system_step(
