@@ -4,6 +4,7 @@ from collections import defaultdict
 from datetime import UTC, datetime, time
 from itertools import chain, repeat
 from statistics import median_low
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -12,6 +13,7 @@ from scipy.linalg import solve_triangular
 
 from firstprint.errors import FitError
 from firstprint.forecasting.calibration import NORMAL
+from firstprint.forecasting.scales import Traits, predicted_volatility, stands_still
 from firstprint.forecasting.var import Array, Indices, lagged
 from firstprint.model.bridges import known_aggregates, reach_of
 from firstprint.model.data import ModelData
@@ -21,8 +23,17 @@ from firstprint.model.tiers import Sample, Tier
 from firstprint.model.track_record import Score, TrackRecord
 
 # Periods between refits, from the newest back. Least squares is cheap, and a slower tier has few
-# periods, so they keep the first.
-_BLOCK, _BLOCKS = 8, (8, 8, 16, 32)
+# periods, so they keep the short one.
+_SHORT_BLOCK, _LONG_BLOCKS = 8, (16, 48)
+_LEAD_IN = 96  # periods before a long block, from which its volatility is followed
+
+
+class _Block(NamedTuple):
+    fit: Estimates  # from before it
+    following: Estimates  # the next, which know its outliers
+    sample: Sample  # it starts earlier, with the lags and any lead-in
+    length: int
+    follows_volatility: bool
 
 
 def score_undated(data: ModelData, rank: int, periods: int, latest: Estimates) -> list[TrackRecord]:
@@ -33,41 +44,50 @@ def score_undated(data: ModelData, rank: int, periods: int, latest: Estimates) -
     and lags are all present are scored. ``latest`` are the estimates from the whole sample.
     """
     tier, faster = data.tiers[rank], data.tiers[:rank]
+    records = [TrackRecord([]) for _ in tier.columns]
     if tier.panel.frontier is None:  # as before a provider's history has come
-        return [TrackRecord([]) for _ in tier.columns]
-    spec, sample, stages = tier.spec, tier.sample(), _stages(data, tier)
-    length = len(sample.values)
-    records = [TrackRecord([]) for _ in spec.series]
-    earliest = max(length - periods, length // 2)
-    following, stop = latest, length
-    # Recent scores count for most, so they get the freshest estimates.
-    growing = spec.estimator == "robust" and rank <= data.main_rank
-    sizes = chain(_BLOCKS, repeat(_BLOCKS[-1])) if growing else repeat(_BLOCK)
-    blocks = []
-    while stop - _BLOCK >= earliest:
-        cut = max(stop - next(sizes), earliest)
-        try:
-            fit = estimate_tier(spec, sample.rows(stop=cut), faster)
-        except FitError:
-            break
-        if cut >= fit.joint.lags:
-            blocks.append((fit, following, sample.rows(cut - fit.joint.lags, stop)))
-        following, stop = fit, cut
-    for fit, following, block in reversed(blocks):
+        return records
+    spec, stages = tier.spec, _stages(data, tier)
+    for block in reversed(_blocks(data, rank, periods, latest)):
         if faster:
-            explained, doubts = _explained(spec, fit, block, faster)
-            found = _score(spec, fit, following, block.less(explained), stages, records)
+            explained, doubts = _explained(spec, block.fit, block.sample, faster)
+            remainder = block._replace(sample=block.sample.less(explained))
+            explained, doubts = explained[-block.length :], doubts[-block.length :]
+            first = block.sample.first + len(block.sample.values) - block.length
             # Faster releases within a period are early ones, which the ordinary forecast lacks.
             is_early = rank == data.main_rank
             found = {
-                c: _restored(scores, explained[:, c], doubts[:, c], block.first, is_early=is_early)
-                for c, scores in found.items()
+                column: _restored(
+                    scores, explained[:, column], doubts[:, column], first, is_early=is_early
+                )
+                for column, scores in _score(spec, remainder, stages, records).items()
             }
         else:
-            found = _score(spec, fit, following, block, stages, records)
+            found = _score(spec, block, stages, records)
         for column, scores in found.items():
             records[column] = TrackRecord.of(records[column].scores + scores)
     return records
+
+
+def _blocks(data: ModelData, rank: int, periods: int, latest: Estimates) -> list[_Block]:
+    """Newest first, for as long as the sample before them can be fitted."""
+    spec, sample = data.tiers[rank].spec, data.tiers[rank].sample()
+    following, stop = latest, len(sample.values)
+    earliest = max(stop - periods, stop // 2)
+    are_long = spec.estimator == "robust" and rank <= data.main_rank
+    lengths = chain(_LONG_BLOCKS, repeat(_LONG_BLOCKS[-1])) if are_long else repeat(_SHORT_BLOCK)
+    blocks = []
+    while stop - _SHORT_BLOCK >= earliest:
+        cut = max(stop - next(lengths), earliest)
+        try:
+            fit = estimate_tier(spec, sample.rows(stop=cut), data.tiers[:rank])
+        except FitError:
+            break
+        if (start := cut - fit.joint.lags) >= 0:
+            rows = sample.rows(max(start - _LEAD_IN, 0) if are_long else start, stop)
+            blocks.append(_Block(fit, following, rows, stop - cut, follows_volatility=are_long))
+        following, stop = fit, cut
+    return blocks
 
 
 def _explained(
@@ -108,7 +128,7 @@ def _stages(data: ModelData, tier: Tier) -> list[list[int]]:
     As in the backtest, series without a calendar come first, in the model's order.
     """
     newest, frequency = tier.panel.frontier or 0, tier.frequency
-    nearby = range(newest - 2 * _BLOCK, newest + _BLOCK)
+    nearby = range(newest - 2 * _SHORT_BLOCK, newest + _SHORT_BLOCK)
     unscheduled, by_delay = [], defaultdict(list)
     for column, schedule in enumerate(data.schedules[each] for each in tier.columns):
         delays = [
@@ -124,57 +144,71 @@ def _stages(data: ModelData, tier: Tier) -> list[list[int]]:
 
 
 def _score(
-    spec: ModelSpec,
-    fit: Estimates,
-    following: Estimates,
-    block: Sample,
-    stages: list[list[int]],
-    records: list[TrackRecord],
+    spec: ModelSpec, block: _Block, stages: list[list[int]], records: list[TrackRecord]
 ) -> dict[int, list[Score]]:
-    """``block`` starts with the lags of its first period. ``following`` knows its outliers."""
-    size, var, lags = len(spec.series), fit.joint, fit.joint.lags
-    baseline = fit.baseline.offsets(block.first, len(block.values))
-    clean = np.hstack([block.values - baseline, np.zeros((len(baseline), len(fit.surveyed)))])
-    for period, outliers in following.outliers.items():
-        if 0 <= period - block.first < len(clean):
-            clean[period - block.first, :size] -= outliers
-    values = block.values
-    if block.consensus is not None:
-        values = np.hstack([values, block.consensus[:, fit.surveyed]])
-    baseline = np.hstack([baseline, baseline[:, fit.surveyed]])
-    ordinary = lagged(clean, lags) @ var.coefficients.T + baseline[lags:]
-
+    size, var = len(spec.series), block.fit.joint
     # Each consensus comes just before its series. ``known`` counts what is out before a series.
-    early = {s: size + k for k, s in enumerate(fit.surveyed) if spec.use_consensus}
+    early = {s: size + k for k, s in enumerate(block.fit.surveyed) if spec.use_consensus}
     order, known = list[int](), dict[int, int]()
     for stage in stages:
         order += [early[column] for column in stage if column in early]
         known |= dict.fromkeys(stage, len(order))
         order += stage
-    usable = np.flatnonzero(~np.isnan(values[lags:] - ordinary)[:, order].any(axis=1))
-    values, ordinary, design = (
-        values[lags:][usable],
-        ordinary[usable],
-        var.regressors(clean)[usable],
-    )
+
+    values, ordinary, design = _ordinary_forecasts(block)
+    drift = _volatility_drift(block, values - ordinary)
+    rows = np.flatnonzero(~np.isnan(values - ordinary)[:, order].any(axis=1))
+    rows = rows[rows >= len(values) - block.length]
+    values, ordinary, design, drift = values[rows], ordinary[rows], design[rows], drift[rows]
     leverage = np.vecdot(design @ var.regressor_inverse, design)
     # In release order, the Cholesky factor whitens each innovation by those before it.
     root = np.linalg.cholesky(var.covariance[np.ix_(order, order)])
-    whitened = solve_triangular(root, (values - ordinary)[:, order].T, lower=True)
+    whitened = solve_triangular(root, ((values - ordinary) / drift)[:, order].T, lower=True)
 
-    result, periods = {}, block.first + lags + usable
+    result, periods = {}, block.sample.first + var.lags + rows
     for column, count in known.items():
-        loadings = root[order.index(column)]
-        means = ordinary[:, column] + loadings[:count] @ whitened[:count]
+        loadings, scale = root[order.index(column)], drift[:, column]
+        means = ordinary[:, column] + scale * (loadings[:count] @ whitened[:count])
         estimation = leverage + (whitened[:count] ** 2).sum(axis=0) / var.freedom
-        msfe = (loadings[count:] ** 2).sum() * (1 + estimation)
-        ordinary_msfe = var.covariance[column, column] * (1 + leverage)
-        calibrated = spec.intervals == "calibrated"
-        widths = records[column].last_widths() if calibrated else NORMAL
+        msfe = scale**2 * (loadings[count:] ** 2).sum() * (1 + estimation)
+        ordinary_msfe = scale**2 * var.covariance[column, column] * (1 + leverage)
+        widths = records[column].last_widths() if spec.intervals == "calibrated" else NORMAL
         held = np.abs(values[:, column] - means)[:, None] <= np.sqrt(msfe)[:, None] * widths
         table = np.array([values[:, column], means, msfe, ordinary[:, column], ordinary_msfe])
         result[column] = _as_scores(periods, table, held)
     return result
+
+
+def _ordinary_forecasts(block: _Block) -> tuple[Array, Array, Array]:
+    """Of the periods that have their lags: the values and consensus, their forecasts from those
+    lags, and the regressors."""
+    fit, sample = block.fit, block.sample
+    var, values = fit.joint, sample.values
+    baseline = fit.baseline.offsets(sample.first, len(values))
+    clean = np.hstack([values - baseline, np.zeros((len(values), len(fit.surveyed)))])
+    for period, outliers in block.following.outliers.items():
+        if 0 <= period - sample.first < len(clean):
+            clean[period - sample.first, : len(outliers)] -= outliers
+    if sample.consensus is not None:
+        values = np.hstack([values, sample.consensus[:, fit.surveyed]])
+    baseline = np.hstack([baseline, baseline[:, fit.surveyed]])
+    ordinary = lagged(clean, var.lags) @ var.coefficients.T + baseline[var.lags :]
+    return values[var.lags :], ordinary, var.regressors(clean)
+
+
+def _volatility_drift(block: _Block, errors: Array) -> Array:
+    """Each error's predicted standard deviation, over that at the block's start.
+
+    A model that is refitted for every period follows its volatility. Judged by a stale one, its
+    errors after a crisis would widen bands that have widened already.
+    """
+    drift, size = np.ones(errors.shape), block.sample.values.shape[1]
+    if block.follows_volatility:
+        own = errors[:, :size]
+        traits = Traits(still=stands_still(block.sample.values), relevance=np.ones(own.shape))
+        path = predicted_volatility(own, traits, count=block.length + 1)[:-1]
+        drift[-block.length :] = (path / path[0])[:, [*range(size), *block.fit.surveyed]]
+    return drift
 
 
 def _as_scores(periods: Indices, table: Array, held: NDArray[np.bool_]) -> list[Score]:
