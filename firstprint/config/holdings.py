@@ -45,7 +45,11 @@ class Holding:
                     "monthly or quarterly; choose other series with --series"
                 )
             code = figure(series.code or "")
-            return frequency, series.releases(SeriesSpec(name), frequency), code and code.point
+            return (
+                frequency,
+                series.releases(SeriesSpec(name), frequency),
+                code.point if code else None,
+            )
         except InputError as error:
             return error
 

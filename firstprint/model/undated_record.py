@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
-from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
 from firstprint.errors import FitError
 from firstprint.forecasting.calibration import NORMAL
-from firstprint.forecasting.scales import Traits, predicted_volatility, stands_still
+from firstprint.forecasting.scales import Traits, predicted_volatility, spread, stands_still
 from firstprint.forecasting.var import Array, Indices, lagged
 from firstprint.model.bridges import known_aggregates, reach_of
 from firstprint.model.data import ModelData
@@ -156,27 +155,33 @@ def _score(
         order += stage
 
     values, ordinary, design = _ordinary_forecasts(block)
-    drift = _volatility_drift(block, values - ordinary)
-    rows = np.flatnonzero(~np.isnan(values - ordinary)[:, order].any(axis=1))
-    rows = rows[rows >= len(values) - block.length]
-    values, ordinary, design, drift = values[rows], ordinary[rows], design[rows], drift[rows]
     leverage = np.vecdot(design @ var.regressor_inverse, design)
     # In release order, the Cholesky factor whitens each innovation by those before it.
     root = np.linalg.cholesky(var.covariance[np.ix_(order, order)])
-    whitened = solve_triangular(root, ((values - ordinary) / drift)[:, order].T, lower=True)
-
-    result, periods = {}, block.sample.first + var.lags + rows
+    errors = (values - ordinary)[:, order]
+    whitened = solve_triangular(root, errors.T, lower=True, check_finite=False)
+    values, ordinary = values[:, :size], ordinary[:, :size]
+    means, msfe = np.empty(values.shape), np.empty(values.shape)
     for column, count in known.items():
-        loadings, scale = root[order.index(column)], drift[:, column]
-        means = ordinary[:, column] + scale * (loadings[:count] @ whitened[:count])
+        loadings = root[order.index(column)]
+        means[:, column] = ordinary[:, column] + loadings[:count] @ whitened[:count]
         estimation = leverage + (whitened[:count] ** 2).sum(axis=0) / var.freedom
-        msfe = scale**2 * (loadings[count:] ** 2).sum() * (1 + estimation)
-        ordinary_msfe = scale**2 * var.covariance[column, column] * (1 + leverage)
-        widths = records[column].last_widths() if spec.intervals == "calibrated" else NORMAL
-        held = np.abs(values[:, column] - means)[:, None] <= np.sqrt(msfe)[:, None] * widths
-        table = np.array([values[:, column], means, msfe, ordinary[:, column], ordinary_msfe])
-        result[column] = _as_scores(periods, table, held)
-    return result
+        msfe[:, column] = (loadings[count:] ** 2).sum() * (1 + estimation)
+    ordinary_msfe = np.outer(1 + leverage, var.covariance.diagonal()[:size])
+    if block.follows_volatility:
+        msfe *= _variance_drift(block, values - means)
+        ordinary_msfe *= _variance_drift(block, values - ordinary)
+
+    rows = np.flatnonzero(~np.isnan(errors).any(axis=1))
+    rows = rows[rows >= len(values) - block.length]
+    table = np.array([values, means, msfe, ordinary, ordinary_msfe])[:, rows]
+    periods, is_calibrated = block.sample.first + var.lags + rows, spec.intervals == "calibrated"
+    return {
+        column: _as_scores(
+            periods, table[:, :, column], widths=record.last_widths() if is_calibrated else NORMAL
+        )
+        for column, record in enumerate(records)
+    }
 
 
 def _ordinary_forecasts(block: _Block) -> tuple[Array, Array, Array]:
@@ -196,22 +201,23 @@ def _ordinary_forecasts(block: _Block) -> tuple[Array, Array, Array]:
     return values[var.lags :], ordinary, var.regressors(clean)
 
 
-def _volatility_drift(block: _Block, errors: Array) -> Array:
-    """Each error's predicted standard deviation, over that at the block's start.
+def _variance_drift(block: _Block, errors: Array) -> Array:
+    """Each error's predicted variance, over that at the block's start.
 
     A model that is refitted for every period follows its volatility. Judged by a stale one, its
     errors after a crisis would widen bands that have widened already.
     """
-    drift, size = np.ones(errors.shape), block.sample.values.shape[1]
-    if block.follows_volatility:
-        own = errors[:, :size]
-        traits = Traits(still=stands_still(block.sample.values), relevance=np.ones(own.shape))
-        path = predicted_volatility(own, traits, count=block.length + 1)[:-1]
-        drift[-block.length :] = (path / path[0])[:, [*range(size), *block.fit.surveyed]]
+    traits = Traits(still=stands_still(block.sample.values), relevance=np.ones(errors.shape))
+    standard = errors / (spread(errors) + 1e-300)  # it expects errors of about 1
+    path = predicted_volatility(standard, traits, count=block.length + 1)[:-1]
+    drift = np.ones(errors.shape)
+    drift[-block.length :] = (path / path[0]) ** 2
     return drift
 
 
-def _as_scores(periods: Indices, table: Array, held: NDArray[np.bool_]) -> list[Score]:
+def _as_scores(periods: Indices, table: Array, widths: Array) -> list[Score]:
+    """The table's rows are the values, and the mean and MSFE of each forecast."""
+    held = np.abs(table[0] - table[1])[:, None] <= np.sqrt(table[2])[:, None] * widths
     return [
         Score(
             period=period,

@@ -4,6 +4,7 @@ import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import islice
 
 from firstprint.sources.files import dates, numbers
 from firstprint.sources.files.grid import Cell, Row
@@ -121,8 +122,9 @@ def _is_words(layout: Layout, index: int) -> bool:
     cells = _sample(layout, index)
     if PLACE.fullmatch(key(layout.header[index])):
         return bool(cells)
-    words = [c for c in cells if not (numbers.is_missing(c) or numbers.figure(c))]
-    return 2 * len(words) > len(cells)
+    others = (cell for cell in cells if numbers.is_missing(cell) or numbers.figure(cell))
+    half = (len(cells) + 1) // 2
+    return len(list(islice(others, half))) < half
 
 
 def _key_columns(layout: Layout) -> list[int]:

@@ -5,8 +5,10 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
-from typing import NamedTuple
 
+from msgspec import Struct
+
+from firstprint.calendars.periods import Frequency
 from firstprint.errors import InputError, quoted
 from firstprint.sources.files import dates, numbers
 from firstprint.sources.files.grid import Cell, Grid, Row
@@ -19,7 +21,7 @@ _BRACKETED_ID = re.compile(r"(.+?) *[(\[]([A-Z0-9_.]{4,})[)\]]")
 UNNAMED = ""
 
 
-class Entry(NamedTuple):
+class Entry(Struct, gc=False):
     """One figure's cells."""
 
     row: int
@@ -28,6 +30,15 @@ class Entry(NamedTuple):
     value: Cell
     released_at: Cell
     kind: str
+
+
+class Dates(Struct):
+    """What a series' cells of periods and release times were read as."""
+
+    cells: list[tuple[Cell, Cell]]
+    frequency: Frequency
+    labels: dict[Cell, str]
+    times: dict[Cell, datetime | None]
 
 
 @dataclass(eq=False)
@@ -40,6 +51,7 @@ class Layout:
     titles: list[list[Cell]] = field(default_factory=list)  # rows that also name the columns
     notes: list[Row] = field(default_factory=list)  # the rows above the header
     is_unpivoted: bool = False  # whether the file has its periods across the columns
+    last_dates: Dates | None = field(default=None, init=False)
 
     @property
     def is_long(self) -> bool:
@@ -131,9 +143,6 @@ class Layout:
             found.setdefault(name, []).append(index)
         return found
 
-    def _cell(self, cells: list[Cell], role: str) -> Cell:
-        return cells[self.roles[role]] if role in self.roles else ""
-
     def _plain(self, rows: list[Row], index: int) -> Iterator[Entry]:
         consensus = self.roles.get("consensus")
         if consensus is not None and not self.is_long and len(self.names) > 1:
@@ -142,9 +151,11 @@ class Layout:
                 "with the columns series, period, value and consensus"
             )
         dash_is_zero = numbers.dash_is_zero([cells[index] for _, cells in rows])
+        period_at, when_at, kind_at = map(self.roles.get, ("period", "released_at", "kind"))
+        assert period_at is not None
         for number, cells in rows:
-            period, when = cells[self.roles["period"]], self._cell(cells, "released_at")
-            when = "" if numbers.is_missing(when) else when
+            period = cells[period_at]
+            when = "" if when_at is None or numbers.is_missing(cells[when_at]) else cells[when_at]
             if consensus is not None and not numbers.is_missing(cells[consensus]):
                 yield Entry(
                     row=number,
@@ -154,7 +165,7 @@ class Layout:
                     released_at=when,
                     kind="consensus",
                 )
-            kind = str(self._cell(cells, "kind")).lower() or "actual"
+            kind = "actual" if kind_at is None else str(cells[kind_at]).lower() or "actual"
             value = "0" if dash_is_zero and cells[index] == "-" else cells[index]
             if not numbers.is_missing(value) or kind not in ("actual", "consensus"):
                 yield Entry(

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterable
 from decimal import Decimal
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from firstprint.errors import InputError, quoted
 from firstprint.sources.files.grid import Cell
@@ -55,7 +56,7 @@ _GROUPED = re.compile(r"[1-9][0-9]{0,2}(_[0-9]{2,3})*_[0-9]{3}")
 _SCALES = {"k": 3, "m": 6, "b": 9}
 
 
-class Figure(NamedTuple):
+class Figure(Struct, gc=False):
     """A cell's value if the point is its decimal mark, and if the comma is. None: it cannot be."""
 
     point: float | None

@@ -13,7 +13,7 @@ from firstprint.model.spec import SeriesSpec
 from firstprint.sources.files import clocks, dates, numbers
 from firstprint.sources.files.dates import Order, Stamp
 from firstprint.sources.files.grid import Cell, DataFile, Row
-from firstprint.sources.files.layout import Entry, Layout
+from firstprint.sources.files.layout import Dates, Entry, Layout
 
 _KINDS = ("actual", "consensus", "cancel", "retract")
 
@@ -64,19 +64,12 @@ class FileSeries:
 
     def releases(self, spec: SeriesSpec, frequency: Frequency) -> list[Release]:
         self._unstack(frequency.name)
-        order = self._order(frequency.name)
-        stamps = self._stamps(order)
-        if self._stacked and not stamps:
-            raise self.too_slow(spec.name, dates.long_period(self._stacked[0].period))
-        if len(stamps) > 7 and (slow := dates.long_spacing(stamps.values())):
-            raise self.too_slow(spec.name, slow)
-        try:
-            labels = self._labels(stamps, frequency)
-        except InputError as error:
-            raise InputError(
-                f"{error}. If {spec.name} is not {frequency.name}, give it its own frequency"
-            ) from None
-        times = self._times(order)
+        # The columns of a wide file mostly have the same dates, which are read once.
+        cells = [(entry.period, entry.released_at) for entry in self._entries]
+        last = self._layout.last_dates
+        if last is None or not cells or (last.cells, last.frequency) != (cells, frequency):
+            last = self._layout.last_dates = self._dates(spec.name, frequency, cells)
+        labels, times = last.labels, last.times
         releases = []
         for entry, value in zip(self._entries, self._values(), strict=True):
             try:
@@ -95,6 +88,21 @@ class FileSeries:
             )
         self._refuse_disagreement(releases)
         return releases
+
+    def _dates(self, name: str, frequency: Frequency, cells: list[tuple[Cell, Cell]]) -> Dates:
+        order = self._order(frequency.name)
+        stamps = self._stamps(order)
+        if self._stacked and not stamps:
+            raise self.too_slow(name, dates.long_period(self._stacked[0].period))
+        if len(stamps) > 7 and (slow := dates.long_spacing(stamps.values())):
+            raise self.too_slow(name, slow)
+        try:
+            labels = self._labels(stamps, frequency)
+        except InputError as error:
+            raise InputError(
+                f"{error}. If {name} is not {frequency.name}, give it its own frequency"
+            ) from None
+        return Dates(cells=cells, frequency=frequency, labels=labels, times=self._times(order))
 
     def too_slow(self, name: str, frequency: str | None) -> InputError:
         return InputError(
@@ -200,7 +208,7 @@ class FileSeries:
         first_units: dict[str, tuple[Entry, str]] = {}
         for entry, found in zip(self._entries, figures, strict=True):
             try:
-                values.append(found and numbers.value(entry.value, found, mark, unit))
+                values.append(numbers.value(entry.value, found, mark, unit) if found else None)
                 if found and values[-1]:
                     family = found.unit if found.unit in ("", "%") else "scaled"
                     other, usual = first_units.setdefault(entry.kind, (entry, family))
@@ -246,7 +254,9 @@ class FileSeries:
 
     def _refuse_disagreement(self, releases: list[Release]) -> None:
         """In a long file that runs forwards, the later of two rows is a revision."""
-        firsts = list(dict.fromkeys(each.period for each in releases))
+        firsts = list(dict.fromkeys([each.period for each in releases]))
+        if len(firsts) == len(releases):
+            return
         backwards = sum(a > b for a, b in pairwise(firsts))
         revisable = self._layout.is_long and 4 * backwards < len(firsts)
         seen: dict[tuple[str, datetime | None, str], int] = {}
