@@ -14,7 +14,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
@@ -47,14 +47,21 @@ class Pace:
 
 
 class Processes:
-    """One worker for each core, until the ``with`` block ends or this process dies."""
+    """One worker for each core, from ``start`` until ``stop`` or until this process dies."""
 
     def __init__(self) -> None:
         self._workers: list[subprocess.Popen[bytes]] = []
         self._idle: SimpleQueue[subprocess.Popen[bytes]] = SimpleQueue()
         self._is_broken = False
 
-    def __enter__(self) -> "Processes":
+    @property
+    def are_running(self) -> bool:
+        return bool(self._workers) and not self._is_broken
+
+    def start(self) -> None:
+        """Only the first call does anything."""
+        if self._workers or self._is_broken:
+            return
         try:
             for _ in range(usable_cores()):
                 self._workers.append(_start_worker())
@@ -63,14 +70,20 @@ class Processes:
             self._give_up(error)
         else:
             _log.info("worker processes started", extra={"processes": len(self._workers)})
+
+    def stop(self) -> None:
+        self._is_broken = True
+        while self._workers:
+            (worker := self._workers.pop()).kill()
+            with suppress(OSError), worker:  # closes its pipes, and waits for it
+                pass
+
+    def __enter__(self) -> "Processes":
+        self.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._is_broken = True
-        for worker in self._workers:
-            worker.kill()
-            with suppress(OSError), worker:  # closes its pipes, and waits for it
-                pass
+        self.stop()
 
     def attempt(self, function: Callable[..., _Result], *arguments: object) -> _Result | None:
         """Call a function in a worker, and wait. Several threads can at once.
@@ -100,17 +113,24 @@ class Processes:
         self._is_broken = True
 
 
-def map_on_cores(function: Callable[[_Job], _Result], jobs: Sequence[_Job]) -> Iterator[_Result]:
-    """As ``map``, with workers if they repay their start."""
+def map_on_cores(
+    function: Callable[[_Job], _Result], jobs: Sequence[_Job], kept: Processes | None = None
+) -> Iterator[_Result]:
+    """As ``map``, with workers if they repay their start. Those of ``kept`` are left running."""
     pace, done = Pace(len(jobs)), 0
     while done < len(jobs) and not pace.repays_workers(done):
         yield function(jobs[done])
         done += 1
-    if rest := jobs[done:]:
-        with ThreadPoolExecutor(usable_cores()) as threads, Processes() as processes:
-            results = threads.map(lambda job: processes.attempt(function, job), rest)
-            for job, result in zip(rest, results, strict=True):
-                yield function(job) if result is None else result
+    if not (rest := jobs[done:]):
+        return
+    processes = kept or Processes()
+    with ThreadPoolExecutor(usable_cores()) as threads, ExitStack() as stopping:
+        stopping.enter_context(processes)
+        results = threads.map(lambda job: processes.attempt(function, job), rest)
+        for job, result in zip(rest, results, strict=True):
+            yield function(job) if result is None else result
+        if kept:
+            stopping.pop_all()
 
 
 def _start_worker() -> subprocess.Popen[bytes]:

@@ -21,6 +21,7 @@ from firstprint.daemon.mqtt.address import BrokerAddress
 from firstprint.daemon.pipeline.forecast_gauges import register_forecast_gauges
 from firstprint.daemon.pipeline.latest_messages import LatestMessages
 from firstprint.daemon.problems import Problems
+from firstprint.daemon.processes import Processes
 from firstprint.daemon.reloading import Reload, Reloader
 from firstprint.daemon.setup import Setup, read_setup
 from firstprint.daemon.storage_watch import watching_embedded
@@ -77,10 +78,11 @@ async def serve(
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     hang_up = stop.set if reloader is None else reloader.requested.set
     asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hang_up)
-    setup = read_setup(config)
     metrics = Metrics()
     problems = Problems(metrics, settings.clock)
     async with AsyncExitStack() as stack:
+        stack.callback((processes := Processes()).stop)
+        setup = read_setup(config, processes)
         mqtt, redis_url, folder = settings.mqtt, settings.redis, settings.data_dir
         valkey = broker = None
         if redis_url is None:
@@ -105,6 +107,7 @@ async def serve(
             settings=settings,
             metrics=metrics,
             problems=problems,
+            processes=processes,
         )
         where = redis.address
         app = server.application(
@@ -149,6 +152,7 @@ class Daemon:
         settings: Settings,
         metrics: Metrics,
         problems: Problems,
+        processes: Processes | None = None,
     ) -> None:
         self._setup, self._store = setup, store
         self._reload: Reload | None = None
@@ -165,6 +169,7 @@ class Daemon:
             validator=histories.validator,
             histories=histories.encoded,
             prepared={},
+            processes=processes or Processes(),
             broker=broker,
             redis_address=store.address,
             log=log,

@@ -9,7 +9,7 @@ import msgspec
 
 from firstprint.config import Config, ModelConfig
 from firstprint.daemon import logs
-from firstprint.daemon.processes import map_on_cores
+from firstprint.daemon.processes import Processes, map_on_cores
 from firstprint.errors import InputError
 from firstprint.handlers.validation import Validator
 from firstprint.model.events import Release
@@ -53,19 +53,21 @@ class Setup(NamedTuple):
         ]
 
 
-def read_setup(config: Config) -> Setup:
+def read_setup(config: Config, processes: Processes | None = None) -> Setup:
+    """If it needs workers, it starts these ``processes`` and leaves them running."""
     for feed in config.feeds:
         for secret in feed.secrets(config.sources):
             logs.keep_secret(secret)
         if problem := feed.lacks_key(config.sources):
             raise InputError(f"series {feed.series.name}: {problem}")
-    return Setup(config, read_histories(config))
+    return Setup(config, read_histories(config, processes))
 
 
-def read_histories(config: Config) -> Histories:
+def read_histories(config: Config, processes: Processes | None = None) -> Histories:
     validator, histories = Validator(config.specs), {}
     models = [model for model in config.models.values() if model.files]
-    for model, packed in zip(models, map_on_cores(_packed_history, models), strict=True):
+    read = map_on_cores(_packed_history, models, kept=processes)
+    for model, packed in zip(models, read, strict=True):
         name = model.spec.name
         history = msgspec.json.decode(zlib.decompress(packed), type=list[Release])
         for problem in model.missing(history):

@@ -31,6 +31,7 @@ from firstprint.daemon.pipeline.live_model import LiveModel
 from firstprint.daemon.pipeline.log_audit import LogAudit
 from firstprint.daemon.pipeline.log_follower import LogFollower
 from firstprint.daemon.problems import Problems
+from firstprint.daemon.processes import Processes
 from firstprint.daemon.storage_watch import storage_waits_for, watch_log
 from firstprint.handlers.validation import Validator
 from firstprint.messages.status import DaemonStatus
@@ -58,6 +59,7 @@ class Resources:
     validator: Validator
     histories: Mapping[str, bytes]
     prepared: dict[str, LiveModel]  # fitted for a reload; each is taken out when it is served
+    processes: Processes  # if they have read the histories, they go on to build the models
     broker: BrokerAddress
     redis_address: str
     log: Log
@@ -104,6 +106,7 @@ class Workers:
             snapshots=resources.snapshots,
             notes=resources.notes,
             prepared=resources.prepared,
+            processes=resources.processes,
             membership=membership,
             publisher=publisher,
             topics=topics,
@@ -200,6 +203,7 @@ class Workers:
         while not self.membership.all_served:
             await asyncio.sleep(0.01)
         self._has_served = True
+        self._resources.processes.stop()
         _log.info("ready", extra={"models": len(self._resources.config.models)})
         await asyncio.Event().wait()
 

@@ -32,27 +32,32 @@ def record_update(data: ModelData, update: Update) -> DataChange:
     change = DataChange()
     data.updates_recorded += 1
     for position, release in enumerate(update.releases):
-        if release.series not in data.columns:
-            continue
-        place = place_of(data, release)
-        outcome: Outcome
-        if place is None:
-            outcome = "ignored"
-        elif release.kind == "correct":  # one that changes anything rewrites the updates instead
-            outcome = "repeat"
-        elif release.kind == "schedule":
-            outcome = reschedule(data.schedules[place.column], place.period, release, update)
-            change.rescheduled |= outcome == "accepted"
-        else:
-            current = data.vintages[place.column].get(place.period)
-            vintage, outcome = decide(current, release, update)
-            if vintage is not None and vintage is not current:
-                change.replaced.setdefault(place, current or BLANK)
-                data.vintages[place.column][place.period] = vintage
-        change.outcomes[position] = outcome
+        if release.series in data.columns:
+            change.outcomes[position] = _record_release(data, release, update, change)
     change.visible = change.rescheduled
     _follow_vintages(data, change)
     return change
+
+
+def _record_release(
+    data: ModelData, release: Release, update: Update, change: DataChange
+) -> Outcome:
+    if (place := place_of(data, release)) is None:
+        return "ignored"
+    if release.kind == "correct":  # one that changes anything rewrites the updates instead
+        return "repeat"
+    column, period = place
+    if release.kind == "schedule":
+        outcome = reschedule(data.schedules[column], period, release, update)
+        change.rescheduled |= outcome == "accepted"
+        return outcome
+    vintages = data.vintages[column]
+    current = vintages.get(period)
+    vintage, outcome = decide(current, release, update)
+    if vintage is not None and vintage is not current:
+        change.replaced.setdefault(place, current or BLANK)
+        vintages[period] = vintage
+    return outcome
 
 
 def decide(current: Vintage | None, release: Release, update: Update) -> Decision:

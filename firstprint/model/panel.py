@@ -165,6 +165,8 @@ class Panel:
         spare = max(_SPARE_PERIODS, rows // 4)
         before = spare - row if row <= 0 else 0
         after = row - rows + spare if row >= rows - 1 else 0
-        self.levels = np.pad(self.levels, ((before, after), (0, 0)), constant_values=np.nan)
-        self.values = np.pad(self.values, ((before, after), (0, 0)), constant_values=np.nan)
+        self.levels, self.values = (
+            self.rows_of(table, range(self.origin - before, self.origin + rows + after))
+            for table in (self.levels, self.values)
+        )
         self.origin -= before

@@ -75,7 +75,7 @@ def _blocks(data: ModelData, rank: int, periods: int, latest: Estimates) -> list
     earliest = max(stop - periods, stop // 2)
     are_long = spec.estimator == "robust" and rank <= data.main_rank
     lengths = chain(_LONG_BLOCKS, repeat(_LONG_BLOCKS[-1])) if are_long else repeat(_SHORT_BLOCK)
-    blocks = []
+    blocks, spec = [], _without_absent_seasons(spec, latest) if are_long else spec
     while stop - _SHORT_BLOCK >= earliest:
         cut = max(stop - next(lengths), earliest)
         try:
@@ -87,6 +87,13 @@ def _blocks(data: ModelData, rank: int, periods: int, latest: Estimates) -> list
             blocks.append(_Block(fit, following, rows, stop - cut, follows_volatility=are_long))
         following, stop = fit, cut
     return blocks
+
+
+def _without_absent_seasons(spec: ModelSpec, latest: Estimates) -> ModelSpec:
+    """Where the whole sample shows no seasons, its parts need not be searched for them."""
+    if latest.baseline.seasons or latest.bridges:  # a bridge may have found some of its own
+        return spec
+    return replace(spec, series=tuple(replace(each, seasonal=False) for each in spec.series))
 
 
 def _explained(
@@ -169,8 +176,8 @@ def _score(
         msfe[:, column] = (loadings[count:] ** 2).sum() * (1 + estimation)
     ordinary_msfe = np.outer(1 + leverage, var.covariance.diagonal()[:size])
     if block.follows_volatility:
-        msfe *= _variance_drift(block, values - means)
-        ordinary_msfe *= _variance_drift(block, values - ordinary)
+        drift = _variance_drift(block, np.hstack([values - means, values - ordinary]))
+        msfe, ordinary_msfe = msfe * drift[:, :size], ordinary_msfe * drift[:, size:]
 
     rows = np.flatnonzero(~np.isnan(errors).any(axis=1))
     rows = rows[rows >= len(values) - block.length]
@@ -202,12 +209,14 @@ def _ordinary_forecasts(block: _Block) -> tuple[Array, Array, Array]:
 
 
 def _variance_drift(block: _Block, errors: Array) -> Array:
-    """Each error's predicted variance, over that at the block's start.
+    """Each error's predicted variance, over that at the block's start. There are two a series.
 
     A model that is refitted for every period follows its volatility. Judged by a stale one, its
     errors after a crisis would widen bands that have widened already.
     """
-    traits = Traits(still=stands_still(block.sample.values), relevance=np.ones(errors.shape))
+    traits = Traits(
+        still=np.tile(stands_still(block.sample.values), 2), relevance=np.ones(errors.shape)
+    )
     standard = errors / (spread(errors) + 1e-300)  # it expects errors of about 1
     path = predicted_volatility(standard, traits, count=block.length + 1)[:-1]
     drift = np.ones(errors.shape)

@@ -1,6 +1,7 @@
 """A model's state as the JSON fields of a Redis hash, so that a commit writes only what changed."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any
@@ -25,12 +26,12 @@ from firstprint.model.vintages import Place, Vintage
 from firstprint.state.log import Position
 
 # Raise this when the fields below or the forecasts change. Snapshots are then rebuilt from the log.
-_METHOD = 5
-_BLOCK = 16  # periods in one field of vintages
+_METHOD = 6
+_BLOCK = 16  # periods in one field of vintages or of scores
 
 _encode = msgspec.json.encode
 _VINTAGES = msgspec.json.Decoder(dict[int, Vintage])
-_SCORE = msgspec.json.Decoder(Score | None)
+_SCORES = msgspec.json.Decoder(list[Score])
 
 
 class Head(Struct):
@@ -84,14 +85,12 @@ def amendments_field(model: Model) -> dict[str, bytes]:
     return {"amendments": _encode([schedule.amendments for schedule in model.data.schedules])}
 
 
-def vintage_fields(model: Model, places: Iterable[Place] | None = None) -> dict[str, bytes]:
+def vintage_fields(
+    model: Model, places: Iterable[tuple[int, int]] | None = None
+) -> dict[str, bytes]:
     """The fields that hold some vintages, or all."""
     if places is None:
-        places = [
-            Place(column, period)
-            for column, vintages in enumerate(model.data.vintages)
-            for period in vintages
-        ]
+        places = ((c, period) for c, each in enumerate(model.data.vintages) for period in each)
     fields = {}
     for column, block in {(column, period // _BLOCK) for column, period in places}:
         vintages, periods = model.data.vintages[column], range(block * _BLOCK, (block + 1) * _BLOCK)
@@ -128,17 +127,23 @@ def _stored(estimates: Estimates) -> _Estimates:
 def score_fields(
     records: list[TrackRecord], saved: list[TrackRecord] | None = None
 ) -> dict[str, bytes]:
-    """The fields in which records differ from ``saved``. Each series has a ring of slots."""
+    """The fields in which records differ from ``saved``. Each series has a ring of blocks."""
     fields = {}
     for column, record in enumerate(records):
         if saved is not None and saved[column] is record:
             continue
-        old = {s.period % PERIODS: s for s in saved[column].scores} if saved else {}
-        new = {s.period % PERIODS: s for s in record.scores}
-        for slot in old.keys() | new.keys():
-            if new.get(slot) is not old.get(slot):
-                fields[f"score:{column}:{slot}"] = _encode(new.get(slot))
+        old, new = _by_block(saved[column].scores if saved else []), _by_block(record.scores)
+        for block in old.keys() | new.keys():
+            if new[block] != old[block]:
+                fields[f"scores:{column}:{block}"] = _encode(new[block])
     return fields
+
+
+def _by_block(scores: list[Score]) -> dict[int, list[Score]]:
+    blocks = defaultdict(list)
+    for score in scores:
+        blocks[score.period % PERIODS // _BLOCK].append(score)
+    return blocks
 
 
 def seq_of(fields: Mapping[str, bytes]) -> int:
@@ -161,9 +166,8 @@ def decode(
         for name, value in fields.items():
             if name.startswith("cells:"):
                 vintages[int(name.split(":")[1])].update(_vintages(value))
-            elif name.startswith("score:") and (score := _SCORE.decode(value)):
-                force_setattr(score, "held", _shared(score.held))
-                scores[int(name.split(":")[1])].append(score)
+            elif name.startswith("scores:"):
+                scores[int(name.split(":")[1])] += _scores(value)
         model = Model(spec, vintages)
         model.seq, model.error, model.records = (
             head.seq,
@@ -187,6 +191,13 @@ def _vintages(encoded: bytes) -> dict[int, Vintage]:
         force_setattr(vintage, "rank", _shared(vintage.rank))
         vintages[_shared(period)] = vintage
     return vintages
+
+
+def _scores(encoded: bytes) -> list[Score]:
+    scores = _SCORES.decode(encoded)
+    for score in scores:
+        force_setattr(score, "held", _shared(score.held))
+    return scores
 
 
 @lru_cache(maxsize=1 << 14, typed=True)

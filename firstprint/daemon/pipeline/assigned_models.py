@@ -11,6 +11,7 @@ from firstprint.daemon.mqtt.publisher import Publisher
 from firstprint.daemon.pipeline.latest_messages import LatestMessages
 from firstprint.daemon.pipeline.live_model import LiveModel
 from firstprint.daemon.pipeline.loader import Loader
+from firstprint.daemon.processes import Processes
 from firstprint.handlers.updates import record_update
 from firstprint.messages.topics import Topics
 from firstprint.model.events import Outcome
@@ -32,6 +33,7 @@ class AssignedModels:
         snapshots: Snapshots,
         notes: Notes,
         prepared: dict[str, LiveModel],
+        processes: Processes,
         membership: Membership,
         publisher: Publisher,
         topics: Topics,
@@ -42,7 +44,7 @@ class AssignedModels:
         self.live: dict[str, LiveModel] = {}
         self._histories, self._log, self._snapshots = histories, log, snapshots
         self._membership, self._publisher, self._topics = membership, publisher, topics
-        self._notes, self._prepared = notes, prepared
+        self._notes, self._prepared, self._processes = notes, prepared, processes
         self._latest, self._due_timers = latest, due_timers
         self._topics_by_model: dict[str, list[str]] = {}
         self._warned: set[tuple[str, str]] = set()
@@ -68,7 +70,7 @@ class AssignedModels:
         await _in_groups(take(name, build=False) for name in wanted)
         # Each is claimed only when its turn comes, so that a daemon that joins can have the rest.
         unbuilt = [name for name in wanted if name not in self.live]
-        await loader.for_each(unbuilt, lambda name: take(name, build=True))
+        await loader.for_each(unbuilt, lambda name: take(name, build=True), self._processes)
 
     async def rebuild(self, models: Iterable[LiveModel], position: Position) -> None:
         loader = self._loader(position)

@@ -75,11 +75,16 @@ class Loader:
         self._processes: Processes | None = None
 
     async def for_each(
-        self, items: Sequence[_Item], job: Callable[[_Item], Awaitable[None]]
+        self,
+        items: Sequence[_Item],
+        job: Callable[[_Item], Awaitable[None]],
+        idle: Processes | None = None,
     ) -> None:
-        """Run jobs that build with this loader: in turn, or on all cores if they are enough."""
+        """Run jobs that build with this loader: in turn, or on all cores if they are enough or if
+        ``idle`` workers are running already."""
+        processes = idle if idle and idle.are_running else Processes()
         pace, done = Pace(len(items)), 0
-        while done < len(items) and not pace.repays_workers(done):
+        while done < len(items) and not (processes.are_running or pace.repays_workers(done)):
             await job(items[done])
             done += 1
         waiting = deque(items[done:])
@@ -93,7 +98,7 @@ class Loader:
 
         if waiting:
             try:
-                with Processes() as self._processes:
+                with processes as self._processes:
                     lanes = [lane() for _ in range(usable_cores() + _SPARE_LANES)]
                     outcomes = await asyncio.gather(*lanes, return_exceptions=True)
             finally:
@@ -165,21 +170,18 @@ class Loader:
             LiveModel.from_log,
             spec=spec,
             fingerprint=fingerprint,
-            history=history,
-            updates=updates,
             position=self._head,
             seq=self._head.number + offset,
             now=issued_at or datetime.now(UTC),
             before_correction=before_correction,
         )
-        if self._processes and (
-            built := await asyncio.to_thread(self._processes.attempt, _snapshot_of, from_log)
-        ):
-            live = await self._commit(spec, fingerprint, fence, *built)
-        else:
-            live = None
+        live = None
+        if processes := self._processes:
+            inputs = msgspec.msgpack.encode((history, updates))  # far quicker than a pickle
+            if built := await asyncio.to_thread(processes.attempt, _snapshot_of, from_log, inputs):
+                live = await self._commit(spec, fingerprint, fence, *built)
         if live is None:
-            live = await asyncio.to_thread(from_log)
+            live = await asyncio.to_thread(from_log, history=history, updates=updates)
             live.fence = fence
             await live.save(self._snapshots)
         _log.info(
@@ -247,7 +249,10 @@ class Loader:
         await self._notes.write("conflicts", {spec.name: found})
 
 
-def _snapshot_of(from_log: Callable[[], LiveModel]) -> tuple[dict[str, bytes], Published] | None:
+def _snapshot_of(
+    from_log: Callable[..., LiveModel], inputs: bytes
+) -> tuple[dict[str, bytes], Published] | None:
     """Runs in a worker. A model that fails is left to the daemon, which can log why."""
-    live = from_log()
+    history, updates = msgspec.msgpack.decode(inputs, type=tuple[list[Release], list[Update]])
+    live = from_log(history=history, updates=updates)
     return live.snapshot() if live.model.error is None else None
