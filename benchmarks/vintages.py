@@ -15,6 +15,7 @@ import msgspec
 
 from benchmarks import factor_model
 from firstprint.config import load_config
+from firstprint.daemon.memory import tune_memory
 from firstprint.handlers.loading import load_history
 from firstprint.handlers.updates import record_update
 from firstprint.messages.flash import flash_message
@@ -55,13 +56,17 @@ class Times(NamedTuple):
     whole: list
     refitted: list
 
+    def add(self, first_answer, whole, refitted):
+        self.first_answer.append(first_answer.processor)
+        self.whole.append(whole.processor)
+        self.refitted.append(refitted)
 
-def time_firstprint(spec, earlier, vintages):
-    """To the encoded flash, and then to all the encoded messages."""
+
+def time_firstprint(spec, earlier, vintages, times):
+    """To the encoded flash, and then to all the encoded messages. It yields after each vintage."""
     model = Model(spec)
     load_history(model, earlier)
     encoded_messages(model)
-    times = Times([], [], [])
     for vintage in vintages:
         forecaster = model.forecaster
         with Stopwatch() as whole:
@@ -71,22 +76,20 @@ def time_firstprint(spec, earlier, vintages):
                 msgspec.json.encode(flash_message(model, preview, datetime.now(UTC)))
             encoded_messages(model, model.advance(change, preview=preview))
         assert model.error is None, model.error
-        times.first_answer.append(first_answer.processor)
-        times.whole.append(whole.processor)
-        times.refitted.append(model.forecaster is not forecaster)
-    return times
+        times.add(first_answer, whole, refitted=model.forecaster is not forecaster)
+        yield
 
 
-def time_statsmodels(spec, earlier, vintages, every):
+def time_statsmodels(spec, earlier, vintages, times, every):
     """At every few vintages: `apply` and `news`, and then a refit from the last estimates."""
     data = ModelData(spec)
     for update in earlier:
         record_update(data, update)
     fitted = factor_model.fit(factor_model.model_of(data), None)
-    times = Times([], [], [])
     for index, vintage in enumerate(vintages):
         if index % every:
             record_update(data, vintage)
+            yield
             continue
         previous = fitted.apply(**factor_model.frames(data), retain_standardization=True)
         record_update(data, vintage)
@@ -102,10 +105,8 @@ def time_statsmodels(spec, earlier, vintages, every):
                     revisions_details_start=False,  # as one sum, which is how firstprint gives them
                 )
             fitted = factor_model.fit(factor_model.model_of(data), fitted)
-        times.first_answer.append(first_answer.processor)
-        times.whole.append(whole.processor)
-        times.refitted.append(True)
-    return times
+        times.add(first_answer, whole, refitted=True)
+        yield
 
 
 def summary(milliseconds):
@@ -125,18 +126,26 @@ def rows(count, peer_every):
         for config in load_config(data_folder() / file).models.values():
             spec, updates = config.spec, in_release_order(config.history())
             work = spec, updates[:-count], updates[-count:]
-            yield row(f"{spec.name}, {len(spec.series)} series", time_firstprint(*work))
+            ours, theirs = Times([], [], []), Times([], [], [])
+            contenders = [time_firstprint(*work, ours)]
             if spec.is_mixed and peer_every:
-                yield row("DynamicFactorMQ on the same", time_statsmodels(*work, peer_every))
+                contenders.append(time_statsmodels(*work, theirs, peer_every))
+            # They take turns, so that a slow spell of the machine falls on both.
+            for _ in zip(*contenders, strict=True):
+                pass
+            yield row(f"{spec.name}, {len(spec.series)} series", ours)
+            if theirs.whole:
+                yield row("DynamicFactorMQ on the same", theirs)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--vintages", type=int, default=100, help="how many firstprint takes")
-    parser.add_argument("--peer-every", type=int, default=17, help="the peer's step; 0 for none")
+    parser.add_argument("--peer-every", type=int, default=5, help="the peer's step; 0 for none")
     options = parser.parse_args()
     if options.vintages < 1 or options.peer_every < 0:
         parser.error("--vintages must be at least 1, and --peer-every at least 0")
+    tune_memory()
     print("Median and mean, in milliseconds of processor time.\n")
     header = ["Model", "To the flash", "To all messages", "Refits", "Those with a refit"]
     print_table(header, rows(options.vintages, options.peer_every))

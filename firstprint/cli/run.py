@@ -1,7 +1,6 @@
 """``firstprint run``."""
 
 import asyncio
-import gc
 import logging
 import signal
 from pathlib import Path
@@ -15,6 +14,7 @@ from firstprint.config import check_hosts, load_config
 from firstprint.daemon import logs
 from firstprint.daemon.embedded.advice import sync_advice
 from firstprint.daemon.embedded.nats import SYNC_INTERVALS
+from firstprint.daemon.memory import tune_memory
 from firstprint.daemon.reloading import Reloader
 from firstprint.daemon.service import Settings, serve
 from firstprint.daemon.web.server import parse_address
@@ -116,8 +116,6 @@ def command(
         allowed_hosts=allowed_hosts,
         broker_sync=broker_sync or "always",
     )
-    # An update makes many objects and no cycles; a full collection would stall it.
-    gc.freeze()
-    gc.set_threshold(20_000, 20, 100)
+    tune_memory()
     with threadpool_limits(1):
         asyncio.run(serve(loaded, settings, reloader=reloader))

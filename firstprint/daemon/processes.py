@@ -4,7 +4,6 @@ They are not those of ``multiprocessing``, which import the caller's main module
 with their work when their parent is killed.
 """
 
-import gc
 import logging
 import os
 import pickle
@@ -17,6 +16,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from queue import SimpleQueue
 from typing import Any, TypeVar
+
+from firstprint.daemon.memory import tune_memory
 
 _log = logging.getLogger(__name__)
 _Job = TypeVar("_Job")
@@ -158,7 +159,7 @@ def _work() -> None:
         finally:
             os._exit(0)
 
-    gc.set_threshold(20_000, 20, 100)  # as in the daemon: many objects, and few cycles
+    tune_memory()
     threading.Thread(target=receive, daemon=True).start()
     while True:
         function, arguments = calls.get()

@@ -33,6 +33,18 @@ def smoothed_by_season(values: Array, kernels: Array, cycle: int) -> Array:
     return sums.reshape(len(kernels), *by_cycle.shape)[:, :periods]
 
 
+def centred_means(values: Array, width: float) -> Array:
+    """Over ``width`` periods, of which the outermost count in part. Beyond the ends is zero."""
+    whole, part = divmod(width / 2 + 0.5, 1)
+    reach, periods = int(whole), len(values)
+    padded = np.zeros((periods + 2 * reach, values.shape[1]))
+    padded[reach : reach + periods] = values
+    running = padded.cumsum(axis=0)
+    inner = running[2 * reach - 1 : -1] - running[:periods]
+    means: Array = (inner + part * (padded[:periods] + padded[2 * reach :])) / width
+    return means
+
+
 def decayed_sums(values: Array, half_life: float) -> Array:
     """Row t is the sum of the rows before t, each discounted by its age; there is one row more."""
     decay, sums = 0.5 ** (1 / half_life), np.zeros((len(values) + 1, values.shape[1]))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firstprint.forecasting.filters import smoothed, smoothed_by_season
+from firstprint.forecasting.filters import centred_means, smoothed, smoothed_by_season
 from firstprint.forecasting.scales import spread, zero_filled
 from firstprint.forecasting.var import Array
 
@@ -86,8 +86,7 @@ def _deviations(values: Array, cycle: float) -> Array:
     present = ~np.isnan(values)
     centred = np.where(present, values, 0.0)
     centred -= present * centred.sum(axis=0) / np.maximum(present.sum(axis=0), 1)
-    window = np.clip(cycle / 2 + 0.5 - np.arange(len(values)), 0.0, 1.0)[None] / cycle
-    sums = smoothed(np.concatenate([centred, present], axis=1), window)[0]
+    sums = centred_means(np.concatenate([centred, present], axis=1), cycle)
     totals, coverage = sums[:, : values.shape[1]], sums[:, values.shape[1] :]
     rows, trend = np.arange(len(values)), np.zeros(values.shape)
     for column, whole in enumerate((coverage > 0.9).T):

@@ -170,7 +170,7 @@ def _forecast(model: Model, forecasts: Forecasts, place: Place, change: Change |
         msfe=updated.msfe.item(row),
         msfe_shock=updated.shock.item(row),
         msfe_estimation=updated.estimation.item(row),
-        intervals=intervals(figures.bands[row].tolist()),
+        intervals=intervals(figures.bands[row]),
         level=level,
         ordinary=Ordinary(
             mean=ordinary.mean.item(row),

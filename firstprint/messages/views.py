@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from firstprint.calendars.periods import Frequency
 from firstprint.forecasting.calibration import LEVELS, NORMAL
 from firstprint.forecasting.transforms import from_log
+from firstprint.forecasting.var import Array
 from firstprint.messages.types import Intervals, Level
 from firstprint.model.forecasts import Spread
 from firstprint.model.spec import View
@@ -26,13 +27,13 @@ def to_view(view: View, frequency: Frequency) -> Conversion:
     return lambda change: 100 * (from_log(change * times) - 1)
 
 
-def intervals(bands: list[list[float]]) -> Intervals:
-    return {level: (lower, upper) for level, (lower, upper) in zip(LEVELS, bands, strict=True)}
+def intervals(bands: Array, convert: Conversion = float) -> Intervals:
+    pairs = zip(LEVELS, bands.tolist(), strict=True)
+    return {level: (convert(lower), convert(upper)) for level, (lower, upper) in pairs}
 
 
 def converted(spread: Spread, convert: Conversion) -> Level:
-    bands = [[convert(bound) for bound in band] for band in spread.bands.tolist()]
-    return Level(median=convert(spread.median), intervals=intervals(bands))
+    return Level(median=convert(spread.median), intervals=intervals(spread.bands, convert))
 
 
 def print_odds(figure: Level, tick: float) -> dict[str, float]:

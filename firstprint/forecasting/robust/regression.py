@@ -42,12 +42,12 @@ def regress(
     moments = (weights * targets).T @ design
     precisions = _prior_precisions(size, regressors, search)
     # For each equation and centre m: X'W(y - Xm), and the squares |y - Xm|² up to a constant.
-    shifted = gram @ centres
-    pulls = moments[:, :, None] - shifted
-    squares = (centres * (shifted - 2 * moments[:, :, None])).sum(axis=1)
+    shifted = centres @ gram
+    pulls = moments[:, None] - shifted
+    squares = np.vecdot(centres, shifted - 2 * moments[:, None])
     steps, roots = _solve(gram, precisions, pulls)
-    candidates = centres + steps
-    evidence = 0.5 * ((pulls * steps).sum(axis=2) - squares)
+    candidates = centres + steps  # by tightness, equation, centre and regressor
+    evidence = 0.5 * (np.vecdot(pulls, steps) - squares)
     if search:
         evidence += np.log(np.sqrt(precisions) / roots).sum(axis=2, keepdims=True)
         # What suits the other equations is each one's prior for the tightness.
@@ -57,22 +57,23 @@ def regress(
         evidence -= _recent_loss(design, targets, weights, candidates)
     posterior = np.exp(_TEMPER * (evidence - evidence.max(axis=(0, 2), keepdims=True)))
     posterior /= posterior.sum(axis=(0, 2), keepdims=True)
-    coefficients = (candidates @ posterior[..., None]).sum(axis=(0, 3))
+    coefficients = (posterior[:, :, None] @ candidates).sum(axis=(0, 2))
     if not search:
         return Regression(coefficients, np.empty(0), np.empty(0), np.empty(0))
     typical = np.exp((posterior.sum(axis=2)[:, :, None] * np.log(precisions)).sum(axis=0))
     inverses = _inverses(gram, typical)
     return Regression(
-        coefficients, inverses.mean(axis=0), typical, (inverses * gram).sum(axis=(1, 2))
+        coefficients, inverses.mean(axis=0), typical, np.einsum("eij,eij->e", inverses, gram)
     )
 
 
 def _recent_loss(design: Array, targets: Array, weights: Array, candidates: Array) -> Array:
     """The best centre drifts, so how far each has lately trailed the best one counts again."""
     rows = slice(-_RECENT_PERIODS, None)
-    errors = targets[rows].T[:, :, None] - design[rows] @ candidates
-    lately = weights[rows].T * fading_weights(errors.shape[2], _RECENT_HALF_LIFE)
-    loss = (lately[:, None, :] @ errors**2)[:, :, 0]
+    errors = candidates.reshape(-1, design.shape[1]) @ design[rows].T
+    errors = errors.reshape(*candidates.shape[:3], -1) - targets[rows].T[:, None]
+    lately = weights[rows].T * fading_weights(errors.shape[3], _RECENT_HALF_LIFE)
+    loss = np.einsum("tecp,tecp,ep->tec", errors, errors, lately)
     result: Array = _RECENT_WEIGHT / 2 * (loss - loss.min(axis=2, keepdims=True))
     return result
 
@@ -104,7 +105,7 @@ def _solve(grams: Array, precisions: Array, pulls: Array) -> tuple[Array, Array]
     for equation, (gram, pull) in enumerate(zip(grams, pulls, strict=True)):
         for tightness, prior in enumerate(precisions[:, equation]):
             root = _factor(gram, prior)
-            steps[tightness, equation] = lapack.dpotrs(root, pull, lower=1)[0]
+            steps[tightness, equation] = lapack.dpotrs(root, pull.T, lower=1)[0].T
             diagonals[tightness, equation] = root.diagonal()
     return steps, diagonals
 
@@ -118,7 +119,7 @@ def _inverses(grams: Array, precisions: Array) -> Array:
 
 
 def prior_means(design: Array, size: int) -> Array:
-    """Equations by regressors by candidate centres."""
+    """Equations by candidate centres by regressors."""
     lags, values = (design.shape[1] - 1) // size, design[:, 1 : size + 1]
     scale = np.sqrt((values**2).sum(axis=0)) + 1e-12
     component = np.linalg.eigh((values / scale).T @ (values / scale))[1][:, -1]
@@ -126,8 +127,8 @@ def prior_means(design: Array, size: int) -> Array:
     sources = [np.eye(size) + share * (common - np.eye(size)) for share in (0.0, 0.5)]
     profiles = (1 - np.array(_SMOOTHING)[:, None]) ** np.arange(lags)
     profiles /= profiles.sum(axis=1, keepdims=True)
-    slopes = np.einsum("sij,pk->ikjsp", sources, profiles).reshape(size, lags * size, -1)
-    centres = np.zeros((size, 1 + lags * size, 1 + slopes.shape[2]))  # the first is all zeros
+    slopes = np.einsum("sij,pk->ispkj", sources, profiles).reshape(size, -1, lags * size)
+    centres = np.zeros((size, 1 + slopes.shape[1], 1 + lags * size))  # the first is all zeros
     centres[:, 1:, 1:] = slopes
     return centres
 
