@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -131,6 +132,21 @@ def settle(clock):
 def release(column, row=240, **fields):
     value = {} if "kind" in fields else {"value": float(np.sin(row * 7 + column))}
     return {"series": f"s{column}", "period": label(row), **value, **fields}
+
+
+def wait_until_quiet(daemon):
+    """Until it uses under a fifth of a core, on Linux."""
+
+    def ticks():
+        fields = Path(f"/proc/{daemon.process.pid}/stat").read_text().rpartition(")")[2].split()
+        return int(fields[11]) + int(fields[12])
+
+    def is_quiet():
+        before = ticks()
+        time.sleep(1)
+        return ticks() - before < os.sysconf("SC_CLK_TCK") / 5
+
+    wait_until(is_quiet, 120)
 
 
 def megabytes(daemon):

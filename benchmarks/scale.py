@@ -6,12 +6,13 @@ import subprocess
 import tarfile
 import time
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import rig
-from benchmarks.common import Measurement
+from benchmarks.common import Measurement, medians
 from tests.servers import Servers
 from tests.service import Daemon, figures
 
@@ -60,7 +61,7 @@ def first_start(models=200, against=RELEASED):
 
 def brokers(models=200):
     """The models are built once. One daemon after another restores them, each on its broker."""
-    medians, forecasts = {}, []
+    by_broker, forecasts = {}, []
     with rig.stack("Mosquitto unsaved") as (folder, first):
         config = rig.project(folder, models)
         for index, name in enumerate(reversed(rig.STACKS)):
@@ -70,29 +71,34 @@ def brokers(models=200):
                 daemon = running.enter_context(Daemon(config, servers, patience=_PATIENCE))
                 clock = running.enter_context(rig.stopwatch(servers, "firstprint"))
                 rig.settle(clock)
+                rig.wait_until_quiet(daemon)
                 rounds = 7 if name.startswith("Mosquitto") else 3
-                medians[name] = np.median([release_to_all(clock, models) for _ in range(rounds)])
+                by_broker[name] = np.median([release_to_all(clock, models) for _ in range(rounds)])
                 forecasts.append(figures(daemon.forecasts()))
                 daemon.stop()
     assert all(each == forecasts[0] for each in forecasts)
-    unsaved = medians.pop("Mosquitto unsaved")
-    for name, seconds in sorted(medians.items()):
+    unsaved = by_broker.pop("Mosquitto unsaved")
+    for name, seconds in sorted(by_broker.items()):
         work = f"One release to {models} models, {name}"
         yield Measurement(work, seconds, "unsaved Mosquitto", unsaved)
 
 
 def thousand(models=1000):
-    found = []
-    for count in (models, models // 10):
-        with (
-            first_run(count) as (daemon, servers, start),
-            rig.stopwatch(servers, "firstprint") as clock,
-        ):
-            rig.settle(clock)
-            release = np.median([release_to_all(clock, count) for _ in range(3)])
+    """The two daemons take turns at the releases, so that a slow spell falls on both."""
+    counts, starts, daemons, clocks = (models, models // 10), [], [], []
+    with ExitStack() as running:
+        for count in counts:
+            daemon, servers, seconds = running.enter_context(first_run(count))
+            starts.append(seconds)
+            daemons.append(daemon)
+            clocks.append(running.enter_context(rig.stopwatch(servers, "firstprint")))
+            rig.settle(clocks[-1])
+            rig.wait_until_quiet(daemon)
+        turns = [partial(release_to_all, *each) for each in zip(clocks, counts, strict=True)]
+        releases = medians((turns[0], 1), (turns[1], 3), rounds=7)
+        for daemon, count in zip(daemons, counts, strict=True):
             assert daemon.metric("firstprint_models_served") == count  # a scrape takes memory too
-            found.append((start, release, rig.megabytes(daemon)))
-    starts, releases, memories = zip(*found, strict=True)
+        memories = [rig.megabytes(daemon) for daemon in daemons]
     peer = f"{models // 10} models"
     yield Measurement(f"First start of {models:,} models", starts[0], peer, starts[1])
     yield Measurement(f"One release to {models:,} models", releases[0], peer, releases[1])

@@ -99,7 +99,7 @@ class Workers:
             notes=resources.notes,
             clock=resources.clock,
         )
-        models = AssignedModels(
+        self._models = models = AssignedModels(
             specs=config.specs,
             histories=resources.histories,
             log=resources.log,
@@ -159,6 +159,7 @@ class Workers:
             "status": self._status_topic.run(),
             "follower": self.follower.run(),
             "watch": self.follower.watch(),
+            "warm-up": self._models.warm_up(is_busy=lambda: self.follower.backlog > 0),
             "timers": self.due_timers.run(),
             "intake": self._consume_while_leased(),
             "reports": self.reports.run(),

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Iterable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
 from itertools import islice
 
 from firstprint.daemon.cluster.membership import Membership
@@ -22,6 +22,7 @@ from firstprint.state.snapshots import Snapshots
 
 _log = logging.getLogger(__name__)
 _GROUP = 16  # writes sent at once, so that Redis can sync them together
+_LOOK_SECONDS = 0.2
 
 
 class AssignedModels:
@@ -47,6 +48,7 @@ class AssignedModels:
         self._notes, self._prepared, self._processes = notes, prepared, processes
         self._latest, self._due_timers = latest, due_timers
         self._topics_by_model: dict[str, list[str]] = {}
+        self._cold: set[str] = set()
         self._warned: set[tuple[str, str]] = set()
 
     async def load_assigned(self, head: Position) -> None:
@@ -111,8 +113,17 @@ class AssignedModels:
         for name, live in self.live.items():
             if self._latest.get(name) is not live.message_set:
                 self.publish(live)
+                self._cold.add(name)
         self._membership.working.update(self.live)
         self._membership.report_now()
+
+    async def warm_up(self, is_busy: Callable[[], bool]) -> None:
+        """While there is nothing else to do, make restored models ready for their first flash."""
+        while True:
+            await asyncio.sleep(_LOOK_SECONDS)
+            while self._cold and not is_busy():
+                if live := self.live.get(self._cold.pop()):
+                    await asyncio.to_thread(live.warm_up)
 
     async def hand_over(self) -> None:
         """The next holder starts only when the broker has all of this one's messages."""

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import datetime
 from typing import NamedTuple
 
@@ -102,6 +103,12 @@ class LiveModel:
     @property
     def unsaved(self) -> bool:
         return bool(self._touched or self._unsaved_messages)
+
+    def warm_up(self) -> None:
+        """Work out the figures that a snapshot leaves out. They depend on no later update."""
+        if (forecasts := self.model.forecasts) is not None:
+            with suppress(Exception):  # the next update meets it again, and reports it
+                _ = forecasts.figures
 
     def record(self, update: Update, issued_at: datetime) -> Recorded:
         change = record_update(self.model.data, update)
