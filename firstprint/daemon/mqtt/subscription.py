@@ -13,7 +13,7 @@ from firstprint.state.connection import FAILURES
 from firstprint.state.notes import Notes
 
 _log = logging.getLogger(__name__)
-_PROBE_SECONDS, _OVERTAKING_SECONDS = 0.5, 1.5
+_PROBE_SECONDS, _OVERTAKING_SECONDS = 0.5, 3.0
 _WARNING_SECONDS = 24 * 3600
 _HAD_SESSION = "had session"
 
@@ -61,25 +61,32 @@ class Subscription:
     async def _probe(self) -> bool | None:
         """Whether `a/#` matches `a`, as the standard says and AWS IoT does not. None if unknown."""
         token = secrets.token_hex(6)
-        parent, heard_child = self._topics.probe(token), False
-        with suppress(BrokerError, TimeoutError):
+        parent = self._topics.probe(token)
+        with suppress(BrokerError):
             async with connect(self._address, self._topics.client(f"probe-{token}")) as connection:
                 await connection.subscribe(f"{parent}/#")
-                connection.publish(parent, b"{}")
-                connection.publish(f"{parent}/child", b"{}")
-                await connection.flush()
-                try:
-                    async with asyncio.timeout(_PROBE_SECONDS) as patience:
-                        while (await connection.receive()).topic != parent:
-                            heard_child = True
-                            now = asyncio.get_running_loop().time()
-                            patience.reschedule(now + _OVERTAKING_SECONDS)
+                # One at a time: of two at once, NATS can hold either back until it retries.
+                if await _answer(connection, parent, _PROBE_SECONDS) == parent:
                     return True
-                except TimeoutError:
-                    if heard_child:
-                        return False
+                if heard := await _answer(connection, f"{parent}/child", _PROBE_SECONDS):
+                    is_late = heard == parent
+                    return is_late or await _next_topic(connection, _OVERTAKING_SECONDS) == parent
         _log.info(
             "cannot tell whether the broker's wildcards match batches",
             extra={"reason": f"the daemon may not read and write {self._topics.probe('#')}"},
         )
         return None
+
+
+async def _answer(connection: Connection, topic: str, seconds: float) -> str | None:
+    """Send a message, and give the topic of the next that comes in time."""
+    connection.publish(topic, b"{}")
+    await connection.flush()
+    return await _next_topic(connection, seconds)
+
+
+async def _next_topic(connection: Connection, seconds: float) -> str | None:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            return (await connection.receive()).topic
+    return None

@@ -1,5 +1,6 @@
 """Brokers that have limits, forget sessions, or depart from the standard."""
 
+import asyncio
 import contextlib
 import json
 import socket
@@ -9,6 +10,9 @@ import threading
 import paho.mqtt.client as paho
 import pytest
 
+from firstprint.daemon.mqtt.address import BrokerAddress
+from firstprint.daemon.mqtt.subscription import Subscription
+from firstprint.messages.topics import Topics
 from tests.servers import HOST, Mosquitto, Probe, Servers, Valkey, needs, wait_until
 from tests.service import Daemon, deliver, model_table, true_release, write_project
 
@@ -122,3 +126,14 @@ def test_a_message_over_the_brokers_limit_is_named_and_skipped(tmp_path):
             broker.start()
             wait_until(lambda: probe.latest("firstprint/forecasts/large/a"))
             assert problems(daemon, "message_too_large") == 0
+
+
+def test_the_embedded_broker_is_always_found_to_match_batches(embedded_servers):
+    """Otherwise the daemon would subscribe twice, and hear each batch again two seconds later."""
+    address = BrokerAddress.parse(embedded_servers.broker.url)
+    subscription = Subscription(address, Topics(), notes=None, problems=None)
+
+    async def probe():
+        return [await subscription._probe() for _ in range(40)]
+
+    assert asyncio.run(probe()) == [True] * 40
