@@ -1,9 +1,10 @@
 """Exact Gaussian conditioning of a stack on any of its cells."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
 from scipy.linalg import blas, lapack
 
 from firstprint.errors import FitError
@@ -12,8 +13,7 @@ from firstprint.forecasting.stack import EXPLOSIVE, Stack
 from firstprint.forecasting.var import Array, Indices
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Posterior:
+class Posterior(Struct, frozen=True, eq=False, kw_only=True):
     """A stack given that its ``observed`` cells have ``values``.
 
     With S = root · root' the covariance of the observed cells, ``innovations`` are their errors
@@ -92,7 +92,7 @@ def condition(
     prior = stack.mean
     # mean = prior + C[:, o] S⁻¹ (values - prior[o]);  covariance = C - C[:, o] S⁻¹ C[o, :]
     rows = stack.covariances(cells)
-    root = _cholesky(rows[:, cells])
+    root = _cholesky(rows.take(cells, axis=1))
     gains = _solve_lower(root, rows)
     innovations = _solve_lower(root, known - prior[cells])
     posterior = Posterior(
@@ -102,16 +102,16 @@ def condition(
         root=root,
         innovations=innovations,
         gains=gains,
-        mean=prior + innovations @ gains,
+        mean=prior + innovations.dot(gains),
         # Rounding can take a variance just below zero.
         variance=np.maximum(stack.variance - np.vecdot(gains.T, gains.T), 0.0),
     )
     # No surprise is larger, in its standard errors, than the length of all the innovations.
-    if stack.blocks[0].tolerance is None or innovations @ innovations <= LIMIT**2:
+    if stack.blocks[0].tolerance is None or innovations.dot(innovations) <= LIMIT**2:
         return posterior
     order = np.argsort(stack.owners[cells], kind="stable")
     cells, known, rows = cells[order], known[order], rows[order]
-    root = _cholesky(rows[:, cells])
+    root = _cholesky(rows.take(cells, axis=1))
     if not _has_extremes(stack, root, cells, known):
         return posterior
     return replace(posterior, mean=_damped_mean(stack, root, rows, cells, known), damped=True)

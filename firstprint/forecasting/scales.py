@@ -1,5 +1,6 @@
 """Spreads and volatilities that a few wild values cannot move. NaN is missing throughout."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,11 @@ _CAP = 3.5  # standard deviations; an error beyond it counts as this large
 # predicted the size of errors.
 _HALF_LIVES = (3.0, 8.0, 24.0)
 _LOCAL_SHARES = np.array([0.5, 0.8, 1.0])
+
+
+def has_nan(values: Array) -> bool:
+    """In one call, which matters for a few values."""
+    return math.isnan(np.vdot(values, values))
 
 
 def zero_filled(values: Array) -> Array:

@@ -141,7 +141,8 @@ class Stack:
 
     def covariances(self, cells: Indices) -> Array:
         """Of these cells with every cell."""
-        return self.loadings[cells] @ self.loadings.T
+        covariances: Array = self.loadings.take(cells, axis=0).dot(self.loadings.T)
+        return covariances
 
     def extended(self, moves: Array) -> Array:
         """How all cells move, when the blocks' cells move by this."""

@@ -89,18 +89,19 @@ class Var:
 
     def path(self, recent: Array, length: int) -> Array:
         """The expected next ``length`` periods after ``recent``, which is oldest first."""
-        size, width = self._slopes.shape
+        size, width = self.size, self.size * self.lags
         # Filled from the back, so that each period's lags are one slice, newest first.
         values = np.empty(length * size + width)
         values[length * size :] = recent[::-1].ravel()[:width]
-        intercept, times_slopes = self.intercept, self._slopes.dot
+        intercept, slopes = self._intercept_and_slopes
         for end in range(length * size, 0, -size):
-            values[end - size : end] = intercept + times_slopes(values[end : end + width])
+            np.add(intercept, slopes.dot(values[end : end + width]), out=values[end - size : end])
         return values[: length * size].reshape(length, size)[::-1]
 
     @lazy
-    def _slopes(self) -> Array:
-        return self.coefficients[:, 1:].copy()
+    def _intercept_and_slopes(self) -> tuple[Array, Array]:
+        """Contiguous, which is quicker."""
+        return self.intercept.copy(), self.coefficients[:, 1:].copy()
 
     def loadings(self, length: int) -> Array:
         """Of the next periods' values on their orthonormal shocks. It must not be changed: the
@@ -121,10 +122,11 @@ class Var:
     def responses(self, length: int) -> Array:
         """Moving-average weights on orthonormal shocks: ``[h]`` is Ψ[h] · root."""
         size, lags = self.size, self.lags
+        _, slopes = self._intercept_and_slopes
         stacked = np.zeros(((length + lags - 1) * size, size))
         stacked[(length - 1) * size : length * size] = self.root
         for end in range((length - 1) * size, 0, -size):
-            stacked[end - size : end] = self._slopes.dot(stacked[end : end + lags * size])
+            stacked[end - size : end] = slopes.dot(stacked[end : end + lags * size])
         return stacked[: length * size].reshape(length, size, size)[::-1]
 
 

@@ -1,6 +1,5 @@
 """How a slower tier follows the faster ones: their aggregates, and its regressions on those."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,6 +11,7 @@ from firstprint.errors import FitError
 from firstprint.forecasting.baseline import Baseline
 from firstprint.forecasting.breaks import relevance, steps
 from firstprint.forecasting.bridge import BridgeFit, Prior, fit_bridge, imputed
+from firstprint.forecasting.scales import has_nan
 from firstprint.forecasting.seasons import SeasonalRule
 from firstprint.forecasting.transforms import difference_span
 from firstprint.forecasting.var import Array
@@ -71,7 +71,7 @@ def known_values(tier: Tier, periods: range) -> Array:
     They are NaN before a series' first value and after its last."""
     panel = tier.panel
     breaks, wanted = tier.breaks_reached(), panel.value_rows(periods)
-    if not breaks and not math.isnan(wanted.sum()):
+    if not breaks and not has_nan(wanted):
         return wanted
     gappy = np.flatnonzero(np.isnan(wanted).any(axis=0)).tolist()
     values, rows = panel.values.copy(), np.arange(len(panel.values))

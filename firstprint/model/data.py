@@ -55,11 +55,12 @@ class ModelData:
         self.tiers = [Tier(each, self.vintages) for each in spec.tiers()]
         self.updates_recorded = 0  # since it was made
         self.main_rank = spec.main_tier()
-        self.homes = {
+        homes = {
             column: Home(tier, position, rank)
             for rank, tier in enumerate(self.tiers)
             for position, column in enumerate(tier.columns)
         }
+        self.homes = [homes[column] for column in range(self.size)]
 
     @property
     def only_tier(self) -> Tier:

@@ -1,6 +1,5 @@
 """The cells of the open periods' values: a block for each tier, and the slower series' sums."""
 
-import math
 from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
@@ -8,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firstprint.calendars.aggregation import aggregation_matrix
+from firstprint.forecasting.scales import has_nan
 from firstprint.forecasting.stack import Block, Combinations, Stack
 from firstprint.forecasting.var import Array, Indices
 from firstprint.model.bridges import fast_periods, features, known_values, reach_of, rules
@@ -66,7 +66,7 @@ class EdgeCells:
 
     def stack(self, tiers: Sequence[Tier], settled: list[list[Array]]) -> Stack:
         """Given the values in these tiers up to the open periods."""
-        recents = [self._recent(tiers[0].panel, 0, explained=0.0)]
+        recents = [self._recent(tiers[0].panel, rank=0)]
         if len(tiers) == 1:
             return self._stack.starting_from(recents)
         # By tier: the part of its open values that does not depend on the blocks' cells.
@@ -126,11 +126,12 @@ class EdgeCells:
             owners=owners,
         )
 
-    def _recent(self, panel: Panel, rank: int, explained: Array | float) -> Array:
+    def _recent(self, panel: Panel, rank: int, explained: Array | None = None) -> Array:
         """The VAR's values before the open periods: less all else, and with outliers drawn in."""
         estimates, lags = self._estimates[rank], self._lags[rank]
-        recent = panel.value_rows(lags.periods) - (lags.baseline + explained)
-        if math.isnan(recent.sum()):
+        recent = panel.value_rows(lags.periods)
+        recent -= lags.baseline if explained is None else lags.baseline + explained
+        if has_nan(recent):
             for step, column in np.argwhere(np.isnan(recent)).tolist():
                 source = _nearest_earlier(panel, column, lags.periods[step])
                 offset = estimates.baseline.offsets(source, 1)[0, column]
@@ -178,7 +179,7 @@ def _lags(estimates: Estimates, first_open: int) -> _Lags:
 
 def _filled(tier: Tier, periods: range) -> Array:
     known = known_values(tier, periods)
-    if not math.isnan(known.sum()):
+    if not has_nan(known):
         return known
     return np.where(np.isnan(known), np.nanmean(tier.panel.values, axis=0), known)
 

@@ -200,8 +200,7 @@ class RaggedEdge:
     def _awaited(self, *, oldest_only: bool) -> list[Place]:
         """By column, then period: those up to the horizon, neither released nor cancelled."""
         data, found = self._data, list[Place]()
-        for column in range(data.size):
-            tier, position, rank = data.homes[column]
+        for column, (tier, position, rank) in enumerate(data.homes):
             span, newest = self.spans[rank], tier.panel.newest[position]
             if newest is None or newest < span.anchor:
                 continue

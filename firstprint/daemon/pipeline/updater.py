@@ -21,7 +21,7 @@ from firstprint.messages.topics import Topics
 from firstprint.model.events import Outcome, Update
 from firstprint.state.log import Entry
 
-TURN = 0.002  # seconds of work, after which the sockets get a turn
+TURN = 0.005  # seconds of work, after which the sockets get a turn
 _INLINE_RELEASES, _INLINE_SERIES = 2000, 30  # larger work, and every refit, leaves the event loop
 _MOST_OVERLAPS = 32  # snapshots and hand-overs wait for all the entries that are under way
 
