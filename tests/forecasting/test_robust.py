@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from firstprint.errors import FitError
-from firstprint.forecasting.filters import decayed_sums
+from firstprint.forecasting.filters import centred_means, decayed_sums, smoothed, smoothed_by_season
 from firstprint.forecasting.ols import fit_ols
 from firstprint.forecasting.robust import fit_robust
+from firstprint.forecasting.robust.lags import outlying_parts
 from firstprint.forecasting.robust.system import system_step
+from firstprint.forecasting.scales import spread
 from tests.kit import NAMES, forecasts, label, make_model, publish_as, simulate
 
 
@@ -120,3 +122,34 @@ def test_decayed_sums_follow_their_recursion_over_a_long_sample():
     for row in values:
         expected.append(0.5 ** (1 / 3) * expected[-1] + row)
     np.testing.assert_allclose(decayed_sums(values, 3.0), expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("width", [4, 5, 12, 52.18])
+def test_centred_means_are_a_window_whose_ends_count_in_part(width):
+    values = np.random.default_rng(0).normal(size=(70, 2))
+    distances = np.abs(np.arange(70)[:, None] - np.arange(70))
+    window = np.clip(width / 2 + 0.5 - distances, 0, 1) / width
+    np.testing.assert_allclose(centred_means(values, width), window @ values, atol=1e-12)
+
+
+def test_smoothing_by_season_is_the_general_smoothing():
+    rng = np.random.default_rng(0)
+    values, kernels = rng.normal(size=(41, 3)), rng.random((2, 53)) * (np.arange(53) % 12 == 0)
+    expected = smoothed(values, kernels)
+    np.testing.assert_allclose(smoothed_by_season(values, kernels, 12), expected, atol=1e-12)
+
+
+def test_spread_is_the_mean_size_capped_at_the_ninth_decile_of_the_moves():
+    values = np.random.default_rng(0).standard_t(3, (50, 4))
+    values[:30, 1], values[::3, 2], values[:, 3] = 0.0, np.nan, np.nan
+    sizes = [np.abs(column[~np.isnan(column)]) for column in values.T[:3]]
+    expected = [np.minimum(s, np.quantile(s[s > 0], 0.9)).mean() / 0.7561 for s in sizes]
+    np.testing.assert_allclose(spread(values), [*expected, 0.0])
+
+
+def test_outliers_are_measured_from_the_median_of_the_five_values_before():
+    values = np.random.default_rng(0).normal(size=(200, 1))
+    values[10::10] += 100
+    parts = outlying_parts(values, np.ones(values.shape, bool), least_limits=np.array([90.0]))
+    expected = [values[t, 0] - np.median(values[t - 5 : t]) - 90 for t in range(10, 200, 10)]
+    np.testing.assert_allclose(parts[10::10, 0], expected)

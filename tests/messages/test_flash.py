@@ -7,7 +7,7 @@ from firstprint.handlers.updates import record_update
 from firstprint.messages.flash import flash_message
 from firstprint.messages.outgoing import forecast_messages
 from firstprint.model.events import Release, Update
-from tests.kit import NOW, label, make_model, publish_as, simulate
+from tests.kit import NOW, kalman, label, make_model, publish_as, simulate
 from tests.mixed import economy, known_at, mixed_model
 
 
@@ -64,3 +64,42 @@ def test_mixed_model_flashes_every_frequency():
     }
     model = mixed_model(known_at(economy(), **last))
     assert_agree(*flash_and_messages(model, Release("stocks", "2020-10", 1.0)))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_flash_is_the_kalman_smoothers_under_the_earlier_estimates(seed):
+    """Through gaps, revised lags, retractions and batches that reach past the last forecasts."""
+    rng, transforms = np.random.default_rng(seed), ["none", "log_diff", "diff"]
+    truth = publish_as(simulate(seed, periods=140, lags=2), transforms)
+    known = np.where(np.arange(140)[:, None] < 120, truth, np.nan)
+    model, kept = make_model(known, transforms, lags=2, horizon=2), []
+    for step in range(30):
+        releases = []
+        for _ in range(rng.integers(1, 4)):
+            row, column = 117 + step // 4 + int(rng.integers(7)), int(rng.integers(3))
+            if rng.random() < 0.15:
+                known[row, column] = np.nan
+                releases.append(Release("abc"[column], label(row), kind="retract"))
+            else:
+                known[row, column] = truth[row, column] * (1 + 0.001 * rng.normal())
+                releases.append(Release("abc"[column], label(row), known[row, column]))
+        var, cells = model.forecaster.var, model.forecasts.edge.cells
+        change = record_update(model.data, Update(releases, NOW))
+        preview = model.preview(change)
+        kept.append(preview.edge.cells is cells)
+        means, variances = kalman(var, known, transforms, ahead=0)
+        for column, each in enumerate(flash_message(model, preview, NOW).forecasts):
+            row = [label(row) for row in range(140)].index(each.period)
+            assert np.isnan(known[row, column])
+            assert each.mean == pytest.approx(means[row, column], abs=1e-7)
+            assert each.msfe_shock == pytest.approx(variances[row, column], abs=1e-7)
+        model.advance(change, preview=preview)
+    assert 0 < sum(kept) < len(kept)  # both on the last forecasts' cells and on new ones
+
+
+def test_flash_passes_over_cancelled_periods_beyond_the_last_forecasts():
+    model = make_model(simulate(2), horizon=2)
+    cancelled = Release("a", label(121), kind="cancel")
+    flash, messages = flash_and_messages(model, Release("a", label(120), 1.0), cancelled)
+    assert flash.forecasts[0].period == label(122)
+    assert_agree(flash, messages)

@@ -155,3 +155,14 @@ def test_undated_record_follows_the_calendar(tmp_path):
     late, *early = (record.summary for record in model.records)
     assert [each.rmse for each in early] == pytest.approx([each.ordinary_rmse for each in early])
     assert late.rmse == pytest.approx((1 + 9 / 19) ** 0.5, rel=0.2)  # given both of them
+
+
+def test_a_past_crisis_does_not_widen_the_bands_twice():
+    """Volatility was five times as high for two years, and has been usual for the two since."""
+    half_widths = []
+    for seed in range(10):
+        data = np.random.default_rng(seed).normal(size=(240, 3))
+        data[-48:-24] *= 5
+        model = make_model(data, estimator="robust", intervals="calibrated")
+        half_widths += [np.ptp(forecasts(model)[n, label(240)].intervals["90"]) / 2 for n in "abc"]
+    assert np.mean(half_widths) == pytest.approx(1.645, rel=0.5)
