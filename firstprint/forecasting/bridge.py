@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firstprint.forecasting.extremes import LIMIT
 from firstprint.forecasting.scales import quantile, spread, zero_filled
 from firstprint.forecasting.seasons import SeasonalRule
 from firstprint.forecasting.var import Array
@@ -45,9 +46,10 @@ def fit_bridge(
     """Least squares without a ``prior``. With one, a ridge regression with Student weights,
     averaged over tightness and persistence by their marginal likelihoods. ``target`` may be NaN."""
     fit_once: Callable[[Array, Array, Array], BridgeFit] = _least_squares
+    usable = weights[1:] * ~np.isnan(target[1:] + target[:-1])
     if prior is not None:
         fit_once = partial(_ridge, means=prior.means, basis=_scaled_directions(features, prior))
-    usable = weights[1:] * ~np.isnan(target[1:] + target[:-1])
+        usable = usable * _leverage_weights(features)
     fit = fit_once(zero_filled(target), features, usable)
     for _ in range(_ROUNDS - 1):
         remainder = target - features @ fit.slopes
@@ -56,6 +58,21 @@ def fit_bridge(
         trust = 1.0 if prior is None else _student_weights(remainder - seasons, fit.persistence)
         fit = fit_once(zero_filled(target - seasons), features, usable * trust)
     return fit
+
+
+def _leverage_weights(features: Array) -> Array:
+    """A period whose features are extreme counts as much as one at the limit (Mallows' weights).
+
+    The line would pass through it, so its error cannot show that it is unlike the others.
+    """
+    squares = np.zeros(len(features) - 1)
+    for moves in ((features - quantile(features, 0.5))[1:], np.diff(features, axis=0)):
+        usual = spread(moves)
+        squares = np.maximum(
+            squares, ((moves / np.where(usual > 0, usual, np.inf)) ** 2).mean(axis=1)
+        )
+    weights: Array = LIMIT**2 / np.maximum(squares, LIMIT**2)
+    return weights
 
 
 def _student_weights(remainder: Array, persistence: float) -> Array:

@@ -53,7 +53,8 @@ class Model:
         if self._warnings[0] is not forecasts:
             found = []
             for tier, estimates in zip(self.data.tiers, forecaster.tiers, strict=True):
-                found += estimates.warnings + data_warnings(tier, estimates.var)
+                others = [each for each in self.data.tiers if each is not tier]
+                found += estimates.warnings + data_warnings(tier, estimates.var, others)
             self._warnings = (forecasts, found)
         return self._warnings[1]
 

@@ -4,12 +4,13 @@ A warning's measured values start in its first brackets. The text before them sa
 warning it is, so that the daemon logs it once.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
+from firstprint.calendars.periods import Frequency
 from firstprint.forecasting.transforms import from_log
 from firstprint.forecasting.var import Array, Var
 from firstprint.model.data import ModelData
@@ -35,8 +36,9 @@ class ExtremeRelease(NamedTuple):
     sigmas: float
 
 
-def data_warnings(tier: Tier, var: Var) -> list[str]:
-    return [*undeclared_breaks(tier), *_late_start(tier, var)]
+def data_warnings(tier: Tier, var: Var, others: Sequence[Tier] = ()) -> list[str]:
+    """``others`` are the model's tiers of other frequencies."""
+    return [*undeclared_breaks(tier, others), *_late_start(tier, var)]
 
 
 def extreme_releases(
@@ -56,27 +58,35 @@ def extreme_releases(
     return sorted(found)
 
 
-def undeclared_breaks(tier: Tier) -> Iterator[str]:
+def undeclared_breaks(tier: Tier, others: Sequence[Tier] = ()) -> Iterator[str]:
     """Huge, lone and lasting jumps in one series' level, which no other series shares."""
-    panel = tier.panel
-    first, last = panel.oldest, panel.frontier
-    if first is None or last is None or last - first < _LEAST_CHANGES:
+    if (levels := _levels(tier)) is None:
         return
-    levels = panel.levels[first - panel.origin : last + 1 - panel.origin].T
+    panel, first = tier.panel, tier.panel.oldest or 0
     sizes = _sizes(np.diff(levels))
     magnitudes = np.abs(sizes)
     # A little over a year, so that a seasonal jump meets its like.
     reach = max(tier.spec.frequency.per_year, 12) + 2
     for index in np.flatnonzero(magnitudes > _HUGE).tolist():
         column, step = divmod(index, sizes.shape[1])
-        period = first + step + 1
+        period, size = first + step + 1, magnitudes.item(column, step)
         if (
             period not in tier.spec.series[column].breaks
             and _is_lone(magnitudes[column], step, reach)
             and _lasts(levels[column], sizes[column], step, logged=panel.logged[column])
             and not _is_shared(magnitudes, column, step)
+            and not any(_is_shared_by(other, tier.frequency, period, size) for other in others)
         ):
-            yield _break_warning(tier, Place(column, period), magnitudes.item(column, step))
+            yield _break_warning(tier, Place(column, period), size)
+
+
+def _levels(tier: Tier) -> Array | None:
+    """Series by periods. None if they are too few to say what is usual."""
+    panel = tier.panel
+    first, last = panel.oldest, panel.frontier
+    if first is None or last is None or last - first < _LEAST_CHANGES:
+        return None
+    return panel.levels[first - panel.origin : last + 1 - panel.origin].T
 
 
 def _sizes(changes: Array) -> Array:
@@ -119,6 +129,19 @@ def _is_shared(magnitudes: Array, column: int, step: int) -> bool:
     return bool(
         np.count_nonzero(largest > max(_SHARED, _SHARED_PART * magnitudes[column, step])) > 1
     )
+
+
+def _is_shared_by(other: Tier, frequency: Frequency, period: int, size: float) -> bool:
+    """The same for a tier of another frequency. A faster one has many more chances of a large
+    change in that time, so its own must be huge."""
+    if (levels := _levels(other)) is None:
+        return False
+    first_change = (other.panel.oldest or 0) + 1
+    start = other.frequency.containing(frequency.first_day(period)) - 1 - first_change
+    stop = other.frequency.containing(frequency.last_day(period)) + 2 - first_change
+    largest = np.abs(_sizes(np.diff(levels)))[:, max(start, 0) : max(stop, 0)].max(initial=0.0)
+    least = _HUGE if other.frequency.per_year > frequency.per_year else _SHARED
+    return bool(largest > max(least, _SHARED_PART * size))
 
 
 def _break_warning(tier: Tier, place: Place, size: float) -> str:

@@ -329,3 +329,14 @@ def test_stock_can_enter_a_flow_by_its_acceleration():
     series = (SERIES[0], SERIES[3], *(SeriesSpec(f"x{k}") for k in range(12)))
     slopes = model_message(mixed_model(known, series, lags=1), NOW).tiers[1].aggregates["gdp"]
     assert slopes["stocks"] == pytest.approx((1, -1), abs=0.35)
+
+
+def test_a_few_extreme_periods_do_not_set_a_slope():
+    """As in 2020, when payrolls fell five times as far as jobless claims would have had them."""
+    levels = economy()
+    shock = pd.Series(0.0, WEEKS)
+    shock["2010-03-01":"2010-06-30"] = 150.0
+    levels["fuel"] += shock
+    levels["prices"] += 2.5 * daily_means(WEEKS, levels["prices"].index) @ shock.to_numpy()
+    model = mixed_model({name: levels[name] for name in ("prices", "fuel")}, SERIES[1:3])
+    assert model.forecaster.estimates.bridges[0].slopes[0] == pytest.approx(0.5, abs=0.1)

@@ -16,6 +16,7 @@ from firstprint.model.data import ModelData
 from firstprint.model.history import in_release_order
 from firstprint.model.warnings import undeclared_breaks
 from tests.kit import label, write_wide
+from tests.mixed import economy, mixed_model
 
 CONFIG = """[models.m]
 frequency = "monthly"
@@ -172,3 +173,12 @@ def test_commands_warn_of_a_break(tmp_path, command):
     result = CliRunner().invoke(main, [*command.split(), str(project(tmp_path, published))])
     assert result.exit_code == 0
     assert f"a may have a break at {label(60)}" in result.output
+
+
+@pytest.mark.parametrize("jumping", [["fuel"], ["stocks"], ["fuel", "stocks"]])
+def test_a_jump_that_a_series_of_another_frequency_shares_is_no_break(jumping):
+    levels = economy()
+    for name in jumping:
+        levels[name]["2015-06-10":] += 50
+    warned = [each.split()[0] for each in mixed_model(levels).warnings if "break" in each]
+    assert warned == (jumping if len(jumping) == 1 else [])
