@@ -114,7 +114,7 @@ def _fit_free(data: Array, lags: int, *, names: Sequence[str], traits: Traits) -
     memory = known * traits.relevance * fading_weights(len(targets), _HALF_LIFE)[:, None]
     residuals = np.where(known, targets - persistence * clean[:-1], np.nan)
     centres = prior_means(design, data.shape[1])
-    for search in (False, True):
+    for search in (False, False, True):
         variance = surrounding_volatility(residuals, traits) ** 2
         # A still series' rare moves are all that there is to learn from, and are not outliers.
         squares = np.where(known & ~traits.still, residuals**2, variance)
