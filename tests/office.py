@@ -1,11 +1,11 @@
 """A loopback server that serves data files as a statistical office does, faults included."""
 
 import hashlib
-import threading
 import time
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 from urllib.parse import urlsplit
+
+from tests.stand_in import QuietHandler, StandIn
 
 
 class Reply(NamedTuple):
@@ -29,14 +29,14 @@ def sdmx(rows, dimension="geo"):
     return (head + "".join(f"{flow},{c},{p},,{v}\r\n" for c, p, v in sorted(rows))).encode()
 
 
-class Office:
+class Office(StandIn):
     """``files[path]`` is served with an ETag. A ``Reply`` there is sent as it is."""
 
     def __init__(self):
         self.files, self.requests = {}, []
         outer = self
 
-        class Handler(BaseHTTPRequestHandler):
+        class Handler(QuietHandler):
             def do_GET(self):
                 reply = outer.files.get(urlsplit(self.path).path, Reply(404))
                 if isinstance(reply, bytes):
@@ -54,17 +54,5 @@ class Office:
                 self.end_headers()
                 self.wfile.write(reply.body)
 
-            def log_message(self, *_):
-                pass
-
-        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        super().__init__(Handler)
         self._server.handle_error = lambda *_: None  # a client that gave up
-        self.url = f"http://127.0.0.1:{self._server.server_port}"
-
-    def __enter__(self):
-        threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self._server.shutdown()
-        self._server.server_close()

@@ -1,16 +1,16 @@
 """A loopback server that answers as FRED and the BLS are documented to, faults included."""
 
 import json
-import threading
 import time
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
+
+from tests.stand_in import QuietHandler, StandIn
 
 KEY = "0123456789abcdef0123456789abcdef"
 FOREVER = "9999-12-31"
 
 
-class Providers:
+class Providers(StandIn):
     """``fred[id]`` has FRED's rows for all time, and ``bls[id]`` the BLS's, newest first."""
 
     def __init__(self, page=100_000):
@@ -21,7 +21,7 @@ class Providers:
         self.wants_contact = False
         outer = self
 
-        class Handler(BaseHTTPRequestHandler):
+        class Handler(QuietHandler):
             def do_GET(self):
                 url = urlsplit(self.path)
                 self._answer(url.path, dict(parse_qsl(url.query)))
@@ -45,20 +45,8 @@ class Providers:
                 self.end_headers()
                 self.wfile.write(raw)
 
-            def log_message(self, *_):
-                pass
-
-        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        self.url = f"http://127.0.0.1:{self._server.server_port}"
+        super().__init__(Handler)
         self.table = f'\n[sources]\nfred_url = "{self.url}/fred"\nbls_url = "{self.url}/bls"\n'
-
-    def __enter__(self):
-        threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self._server.shutdown()
-        self._server.server_close()
 
     def post(self, identifier, day, value, vintage):
         rows = self.fred.setdefault(identifier, [])

@@ -247,3 +247,15 @@ class Probe:
 def needs(*programs):
     missing = [program for program in programs if not installed(program)]
     return pytest.mark.skipif(bool(missing), reason=f"{', '.join(missing)} is not installed")
+
+
+def fill(client, keys):
+    """Put a store that was saved as JSON into Redis."""
+    for key, value in keys.items():
+        if isinstance(value, str):
+            client.set(key, value)
+        elif isinstance(value, dict):
+            client.hset(key, mapping=value)
+        else:
+            for identifier, fields in value:
+                client.xadd(key, fields, identifier)

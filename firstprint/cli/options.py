@@ -43,6 +43,17 @@ topics_option = click.option(
 )
 
 
+def timeout_option(description: str) -> Callable[[_Command], _Command]:
+    return click.option(
+        "--timeout",
+        type=click.FloatRange(0, 3600, min_open=True),
+        default=10,
+        show_default=True,
+        metavar="SECONDS",
+        help=description,
+    )
+
+
 def file_options(command: _Command) -> _Command:
     """What a data file can leave open."""
     for option in (

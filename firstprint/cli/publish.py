@@ -11,7 +11,7 @@ from rich.text import Text
 from firstprint.calendars.periods import FrequencyName
 from firstprint.cli import display, moves, outcomes
 from firstprint.cli.finding import daemon_options, is_given
-from firstprint.cli.options import file_options, json_option, print_json
+from firstprint.cli.options import file_options, json_option, print_json, timeout_option
 from firstprint.daemon.mqtt.client import connect_client, send
 from firstprint.errors import InputError, quoted, suggestion
 from firstprint.messages.incoming import ReleaseMessage
@@ -49,13 +49,8 @@ _BATCH = 20_000  # releases, which stay within the limit on a batch's bytes
 )
 @file_options
 @daemon_options(broker=True)
-@click.option(
-    "--timeout",
-    type=click.FloatRange(0, 3600, min_open=True),
-    default=10,
-    show_default=True,
-    metavar="SECONDS",
-    help=f"How long to wait for the daemon's answer; for a correction, {_CORRECTION_SECONDS}.",
+@timeout_option(
+    f"How long to wait for the daemon's answer; for a correction, {_CORRECTION_SECONDS}."
 )
 @json_option
 def command(

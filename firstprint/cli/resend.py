@@ -8,7 +8,7 @@ import msgspec
 
 from firstprint.cli import display
 from firstprint.cli.finding import daemon_options, fetch
-from firstprint.cli.options import json_option, print_json
+from firstprint.cli.options import json_option, print_json, timeout_option
 from firstprint.daemon.mqtt.client import connect_client, send
 from firstprint.errors import InputError, quoted
 from firstprint.messages import resending
@@ -31,14 +31,7 @@ class _Resent(msgspec.Struct):
 @click.option("--all", "everything", is_flag=True, help="Send every well-formed one.")
 @click.option("--show", is_flag=True, help="Print the chosen payloads whole, and send nothing.")
 @daemon_options(broker=True, http=True)
-@click.option(
-    "--timeout",
-    type=click.FloatRange(0, 3600, min_open=True),
-    default=10,
-    show_default=True,
-    metavar="SECONDS",
-    help="How long to wait for each answer of the daemon.",
-)
+@timeout_option("How long to wait for each answer of the daemon.")
 @json_option
 def command(
     ids: tuple[str, ...],

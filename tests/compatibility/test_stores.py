@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import redis
 
-from tests.servers import Probe, wait_until
+from tests.servers import Probe, fill, wait_until
 from tests.service import Daemon, deliver
 
 FOLDER = Path(__file__).parent / "store-with-steps"
@@ -18,17 +18,6 @@ STORE = json.loads((FOLDER / "store.json").read_text())
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
 SNAPSHOT = "{firstprint:model:m}:snapshot"
 HEAD = json.loads(STORE[SNAPSHOT]["head"])
-
-
-def fill(store):
-    for key, value in STORE.items():
-        if isinstance(value, str):
-            store.set(key, value)
-        elif isinstance(value, dict):
-            store.hset(key, mapping=value)
-        else:
-            for identifier, fields in value:
-                store.xadd(key, fields, identifier)
 
 
 def leaves(value, path):
@@ -63,7 +52,7 @@ def assert_same_forecasts(served, released, without=None):
 def test_a_store_with_steps_opens_and_carries_on(embedded_servers, tmp_path, snapshot):
     assert len(HEAD["steps"]) == 2
     with redis.Redis.from_url(embedded_servers.redis.url) as store:
-        fill(store)
+        fill(store, STORE)
         if snapshot == "outdated":
             store.hset(SNAPSHOT, "head", json.dumps(HEAD | {"fingerprint": "of another version"}))
     config = tmp_path / "config.toml"

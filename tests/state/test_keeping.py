@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 import redis
 
-from tests.servers import Probe
+from tests.servers import Probe, fill
 from tests.service import Daemon, cli, deliver, figures, offline, true_release, write_project
 
 FORMAT_1 = Path(__file__).parent / "format-1"
@@ -32,14 +32,7 @@ def contents(store):
 
 
 def load(store):
-    for key, value in json.loads((FORMAT_1 / "store.json").read_text()).items():
-        if isinstance(value, str):
-            store.set(key, value)
-        elif isinstance(value, dict):
-            store.hset(key, mapping=value)
-        else:
-            for identifier, fields in value:
-                store.xadd(key, fields, identifier)
+    fill(store, json.loads((FORMAT_1 / "store.json").read_text()))
 
 
 @pytest.mark.parametrize("route", ["store", "export", "rebuilt"])
