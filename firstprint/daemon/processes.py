@@ -13,7 +13,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
@@ -125,13 +125,16 @@ def map_on_cores(
     if not (rest := jobs[done:]):
         return
     processes = kept or Processes()
-    with ThreadPoolExecutor(usable_cores()) as threads, ExitStack() as stopping:
-        stopping.enter_context(processes)
+    processes.start()
+    threads = ThreadPoolExecutor(usable_cores())
+    try:
         results = threads.map(lambda job: processes.attempt(function, job), rest)
         for job, result in zip(rest, results, strict=True):
             yield function(job) if result is None else result
-        if kept:
-            stopping.pop_all()
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)
+        if kept is None:
+            processes.stop()
 
 
 def _start_worker() -> subprocess.Popen[bytes]:

@@ -122,7 +122,7 @@ def predicted_volatility(errors: Array, traits: Traits, count: int = 1) -> Array
         for local in ((own + common) / 2, common):
             mixes = 1.0 + _LOCAL_SHARES[:, None, None] * (local - 1.0)
             losses.append(_laplace_loss(sizes, present, mixes[:, :-1]))
-            latest.append(mixes[:, -count:] * steady[0])
+            latest.append(np.broadcast_to(mixes[:, -count:], (len(mixes), count, size)))
     # The likelihood is averaged over series, because their volatilities move together.
     loss = np.concatenate(losses)
     weights = np.exp(2.0 * (loss.min() - loss) / np.sqrt(size))

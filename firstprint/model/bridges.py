@@ -70,7 +70,7 @@ def known_values(tier: Tier, periods: range) -> Array:
     """A tier's values with gaps, such as holidays, filled in, and steps at breaks taken out.
     They are NaN before a series' first value and after its last."""
     panel = tier.panel
-    breaks, wanted = tier.breaks_reached(), panel.value_rows(periods)
+    breaks, wanted = tier.extent.breaks, panel.value_rows(periods)
     if not breaks and not has_nan(wanted):
         return wanted
     gappy = np.flatnonzero(np.isnan(wanted).any(axis=0)).tolist()

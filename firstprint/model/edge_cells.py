@@ -181,7 +181,7 @@ def _filled(tier: Tier, periods: range) -> Array:
     known = known_values(tier, periods)
     if not has_nan(known):
         return known
-    return np.where(np.isnan(known), np.nanmean(tier.panel.values, axis=0), known)
+    return np.where(np.isnan(known), np.nanmean(tier.panel.sample(), axis=0), known)
 
 
 def _nearest_earlier(panel: Panel, column: int, period: int) -> int:

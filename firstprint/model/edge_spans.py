@@ -84,10 +84,11 @@ def edge_spans(
 
 
 def kept_spans(data: ModelData, spans: Sequence[EdgeSpan]) -> list[EdgeSpan] | None:
-    """The same open periods after values have come or been revised. None if any lie beyond."""
+    """The same open periods after values have come or been revised. None if any lie beyond
+    them, or if they have become too many."""
     kept = []
     for tier, span in zip(data.tiers, spans, strict=True):
-        if _frontier(tier) > span.end:
+        if _frontier(tier) > span.end or _earliest(data, tier, lags=0) > span.anchor:
             return None
         completed = tier.panel.last_run(1, span.last_complete + 1, span.end)
         kept.append(span if completed is None else span._replace(last_complete=completed))

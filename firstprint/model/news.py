@@ -73,7 +73,8 @@ def _on_earlier_cells(
     ):
         return None
     edge = RaggedEdge(data, earlier.forecaster, spans, change.arrivals, in_full=False)
-    return edge if len(edge.awaited) == data.size else None
+    has_every_series = len(edge.awaited) == data.size  # else one awaits a period beyond them
+    return edge if has_every_series else None
 
 
 def _from_earlier_anchors(
@@ -97,7 +98,6 @@ def explain(
     edge, posterior, earlier = current.edge, current.posterior, previous.edge
     # A longer stack can reach a consensus that was sent long before.
     longer = [span.end for span in edge.spans] != [span.end for span in earlier.spans]
-    revised = change.revised or (edge.heeds_consensus and longer)
     refitted = earlier.forecaster is not edge.forecaster or edge.anchors != earlier.anchors
     if refitted:
         preview = preview or make_preview(data, previous, change)
@@ -105,6 +105,9 @@ def explain(
             return Explanation(arrivals=[], moves=_refits_alone(previous, current))
         edge, posterior = preview.edge, preview.posterior
     places = edge.arrivals
+    # A value from before the edge, or a later start of it, changes the lags as a revision does.
+    has_other_lags = len(places) < len(change.arrivals) or edge.anchors != earlier.anchors
+    revised = change.revised or has_other_lags or (current.edge.heeds_consensus and longer)
     actuals = posterior.values[len(posterior.values) - len(places) :].tolist()
     if not places:
         surprises, weights = np.empty(0), np.empty((len(posterior.mean), 0))

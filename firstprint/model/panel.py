@@ -13,7 +13,7 @@ from firstprint.model.spec import SeriesSpec
 
 _SPARE_PERIODS = 64
 
-Figure = tuple[int, int, float | None]  # a column, a period, and the value as published
+PublishedValue = tuple[int, int, float | None]  # a column, a period, and the value as published
 
 
 class Panel:
@@ -41,7 +41,7 @@ class Panel:
         self.oldest: int | None = None
         self.frontier: int | None = None  # the newest period with any value
 
-    def set(self, figures: Sequence[Figure]) -> None:
+    def set(self, figures: Sequence[PublishedValue]) -> None:
         """Put in published values. None withdraws one."""
         if not figures:
             return

@@ -5,6 +5,8 @@ alone. The robust estimator is refitted for each new period. In between, nearly 
 revises a few of some hundreds of values, which its estimates would hardly notice.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from firstprint.model.data import DataChange, ModelData, PanelChange
@@ -21,7 +23,8 @@ def tiers_to_refit(data: ModelData, forecaster: Forecaster | None, change: DataC
         return set(range(len(data.tiers)))
     if data.spec.estimator != "robust":
         return _resampled_tiers(data, change)
-    material = resized_tiers(data, change) | _with_new_consensus(data, change)
+    # A consensus also changes with the level that it starts from, which replaces its vintage.
+    material = resized_tiers(data, change) | _with_sampled_consensus(data, change.replaced)
     material |= {
         each.rank for each in change.panels if _is_material(data, forecaster, change, each)
     }
@@ -38,15 +41,11 @@ def resized_tiers(data: ModelData, change: DataChange) -> set[int]:
 
 def _resampled_tiers(data: ModelData, change: DataChange) -> set[int]:
     """Those whose estimation sample changed at all."""
-    ranks = resized_tiers(data, change)
+    ranks = resized_tiers(data, change) | _with_sampled_consensus(data, change.surveys)
     for panel in change.panels:
         if panel.rank or _touches_sample(data, panel):  # a slower tier's slopes use every value
             ranks.add(panel.rank)
         ranks |= _slower_samples_with(data, panel)
-    for column, period in change.surveys if data.spec.reads_consensus else ():
-        tier, _, rank = data.homes[column - data.size]
-        if tier.sample_has({period}):
-            ranks.add(rank)
     return ranks
 
 
@@ -85,10 +84,10 @@ def _gap_start(data: ModelData, place: Place) -> int:
     return period
 
 
-def _with_new_consensus(data: ModelData, change: DataChange) -> set[int]:
-    """The tiers whose sample has a consensus that was touched."""
+def _with_sampled_consensus(data: ModelData, places: Iterable[Place]) -> set[int]:
+    """The tiers whose sample has a consensus in any of these places."""
     ranks = set()
-    for column, period in change.replaced if data.spec.reads_consensus else ():
+    for column, period in places if data.spec.reads_consensus else ():
         tier, _, rank = data.homes[column % data.size]
         if column >= data.size and tier.sample_has({period}):
             ranks.add(rank)

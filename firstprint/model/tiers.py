@@ -9,7 +9,7 @@ from firstprint.calendars.aggregation import Aggregation
 from firstprint.forecasting.breaks import Break
 from firstprint.forecasting.var import Array
 from firstprint.model.consensus import Consensus
-from firstprint.model.panel import Figure, Panel
+from firstprint.model.panel import Panel, PublishedValue
 from firstprint.model.spec import TierSpec
 from firstprint.model.vintages import Vintage
 
@@ -69,14 +69,14 @@ class Tier:
             ]
         )
 
-    def put(self, figures: Sequence[Figure]) -> None:
+    def put(self, figures: Sequence[PublishedValue]) -> None:
         """Put published values in the panel."""
         self.panel.set(figures)
         vars(self).pop("extent", None)
 
     @lazy
     def extent(self) -> Extent:
-        return Extent(self._sample_end(), self.breaks_reached())
+        return Extent(self._sample_end(), self._breaks_reached())
 
     def sample(self) -> Sample:
         values, first = self.panel.sample(self.extent.end), self.panel.oldest or 0
@@ -84,7 +84,7 @@ class Tier:
         consensus = self.consensus.sample(first, len(values)) if reads else None
         return Sample(values, consensus, first, self.extent.breaks)
 
-    def breaks_reached(self) -> tuple[Break, ...]:
+    def _breaks_reached(self) -> tuple[Break, ...]:
         """A break is unknown until its series has a value from its period on."""
         panel, reached = self.panel, []
         for column, newest in enumerate(panel.newest if any(panel.breaks) else ()):

@@ -51,8 +51,9 @@ def score_undated(data: ModelData, rank: int, periods: int, latest: Estimates) -
         if faster:
             explained, doubts = _explained(spec, block.fit, block.sample, faster)
             remainder = block._replace(sample=block.sample.less(explained))
-            explained, doubts = explained[-block.length :], doubts[-block.length :]
-            first = block.sample.first + len(block.sample.values) - block.length
+            count = block.length + block.fit.joint.lags  # without any lead-in
+            explained, doubts = explained[-count:], doubts[-count:]
+            first = block.sample.first + len(block.sample.values) - count
             # Faster releases within a period are early ones, which the ordinary forecast lacks.
             is_early = rank == data.main_rank
             found = {
@@ -75,7 +76,9 @@ def _blocks(data: ModelData, rank: int, periods: int, latest: Estimates) -> list
     earliest = max(stop - periods, stop // 2)
     are_long = spec.estimator == "robust" and rank <= data.main_rank
     lengths = chain(_LONG_BLOCKS, repeat(_LONG_BLOCKS[-1])) if are_long else repeat(_SHORT_BLOCK)
-    blocks, spec = [], _without_absent_seasons(spec, latest) if are_long else spec
+    if are_long:
+        spec = _without_absent_seasons(spec, latest)
+    blocks = []
     while stop - _SHORT_BLOCK >= earliest:
         cut = max(stop - next(lengths), earliest)
         try:

@@ -1,6 +1,7 @@
 """The flash, against the forecast messages that follow it."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from firstprint.handlers.updates import record_update
@@ -103,3 +104,21 @@ def test_flash_passes_over_cancelled_periods_beyond_the_last_forecasts():
     flash, messages = flash_and_messages(model, Release("a", label(120), 1.0), cancelled)
     assert flash.forecasts[0].period == label(122)
     assert_agree(flash, messages)
+
+
+@pytest.mark.parametrize("estimator", ["ols", "robust"])
+def test_a_late_value_from_before_the_edge_counts_as_a_revision(estimator):
+    last = dict.fromkeys(["gdp", "prices", "stocks"], "2021-06-30")
+    levels, week = known_at(economy(), **last, fuel="2021-08-28"), pd.Period("2021-06-19", "W-SAT")
+    late = Release("fuel", "2021-06-19", levels["fuel"][week] + 3)
+    levels["fuel"] = levels["fuel"].drop(week)
+    flash, messages = flash_and_messages(mixed_model(levels, estimator=estimator), late)
+    assert_agree(flash, messages)
+    assert abs(messages[0].forecasts[0].change.revisions) > 0.01
+
+
+def test_flash_drops_a_series_that_has_fallen_too_far_behind():
+    data = simulate(0, size=40, periods=200)
+    data[170:, 0] = np.nan
+    flash, messages = flash_and_messages(make_model(data), Release("b", label(200), 0.1))
+    assert_agree(flash, [each for each in messages if each.series != "a"])

@@ -44,7 +44,8 @@ class Answer:
         return by_model
 
     def note_before(self, model: Model, replaced: Mapping[Place, Vintage] | None = None) -> None:
-        """If the model has recorded the update already, with the vintages that it replaced."""
+        """Note the vintages from before the update. A model that has recorded it has them only
+        among those that it ``replaced``."""
         if self._is_detailed:
             for index, release in self._by_model.get(model.spec.name, {}).items():
                 self._before.setdefault(index, vintage_for(model.data, release, replaced))

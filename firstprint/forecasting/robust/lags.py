@@ -5,7 +5,7 @@ import numpy as np
 from firstprint.forecasting.scales import quantile, spread
 from firstprint.forecasting.var import Array
 
-_WINDOW = 5
+_WINDOW = 5  # as in _median_of_five
 _LIMIT = 5.0
 # In a series this persistent a jump is a new level, not an outlier.
 NEARLY_INTEGRATED = 0.95
