@@ -96,18 +96,12 @@ def explain(
 ) -> Explanation:
     """Revisions come first, then new values under the earlier estimates, then the refit."""
     edge, posterior, earlier = current.edge, current.posterior, previous.edge
-    # A longer stack can reach a consensus that was sent long before.
-    longer = [span.end for span in edge.spans] != [span.end for span in earlier.spans]
-    refitted = earlier.forecaster is not edge.forecaster or edge.anchors != earlier.anchors
-    if refitted:
+    if earlier.forecaster is not edge.forecaster or edge.anchors != earlier.anchors:
         preview = preview or make_preview(data, previous, change)
         if preview is None:  # it is all the refit
             return Explanation(arrivals=[], moves=_refits_alone(previous, current))
         edge, posterior = preview.edge, preview.posterior
     places = edge.arrivals
-    # A value from before the edge, or a later start of it, changes the lags as a revision does.
-    has_other_lags = len(places) < len(change.arrivals) or edge.anchors != earlier.anchors
-    revised = change.revised or has_other_lags or (current.edge.heeds_consensus and longer)
     actuals = posterior.values[len(posterior.values) - len(places) :].tolist()
     if not places:
         surprises, weights = np.empty(0), np.empty((len(posterior.mean), 0))
@@ -123,12 +117,13 @@ def explain(
         cell = edge.cells[place]
         mean = current.mean(place)
         total = mean - previous.mean(place)
-        unexplained = total - impacts[cell]
-        if revised:
-            refit = mean - posterior.mean.item(cell)
-            revisions = unexplained - refit
-        else:  # nothing but rounding is left without a refit
-            refit, revisions = unexplained if refitted else 0.0, 0.0
+        refit = mean - posterior.mean.item(cell)
+        # Besides revisions, this has all else that changed under the earlier estimates: a late
+        # value from before the edge, say, or a consensus that a longer edge now reaches.
+        revisions = total - impacts[cell] - refit
+        rounding = 1e-12 * abs(mean) + 1e-9 * posterior.variance.item(cell) ** 0.5
+        if not change.revised and abs(revisions) <= rounding:
+            revisions = 0.0
         moves[place] = Move(total, revisions, all_weights[cell], refit)
     arrivals = [
         Arrival(place, actual, surprise, extreme=place in extremes)

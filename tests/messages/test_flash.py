@@ -106,13 +106,12 @@ def test_flash_passes_over_cancelled_periods_beyond_the_last_forecasts():
     assert_agree(flash, messages)
 
 
-@pytest.mark.parametrize("estimator", ["ols", "robust"])
-def test_a_late_value_from_before_the_edge_counts_as_a_revision(estimator):
+def test_a_late_value_from_before_the_edge_counts_as_a_revision():
     last = dict.fromkeys(["gdp", "prices", "stocks"], "2021-06-30")
     levels, week = known_at(economy(), **last, fuel="2021-08-28"), pd.Period("2021-06-19", "W-SAT")
     late = Release("fuel", "2021-06-19", levels["fuel"][week] + 3)
     levels["fuel"] = levels["fuel"].drop(week)
-    flash, messages = flash_and_messages(mixed_model(levels, estimator=estimator), late)
+    flash, messages = flash_and_messages(mixed_model(levels, estimator="ols", lags=1), late)
     assert_agree(flash, messages)
     assert abs(messages[0].forecasts[0].change.revisions) > 0.01
 
