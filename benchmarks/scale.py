@@ -6,13 +6,12 @@ import subprocess
 import tarfile
 import time
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import rig
-from benchmarks.common import Measurement, medians
+from benchmarks.common import Measurement
 from tests.servers import Servers
 from tests.service import Daemon, figures
 
@@ -94,8 +93,13 @@ def thousand(models=1000):
             clocks.append(running.enter_context(rig.stopwatch(servers, "firstprint")))
             rig.settle(clocks[-1])
             rig.wait_until_quiet(daemon)
-        turns = [partial(release_to_all, *each) for each in zip(clocks, counts, strict=True)]
-        releases = medians((turns[0], 1), (turns[1], 3), rounds=7)
+        # Means, since a long release averages over the machine's slow spells and a short one's
+        # median does not.
+        large, small = [], []
+        for _ in range(7):
+            large.append(release_to_all(clocks[0], counts[0]))
+            small += [release_to_all(clocks[1], counts[1]) for _ in range(4)]
+        releases = float(np.mean(large)), float(np.mean(small))
         for daemon, count in zip(daemons, counts, strict=True):
             assert daemon.metric("firstprint_models_served") == count  # a scrape takes memory too
         memories = [rig.megabytes(daemon) for daemon in daemons]

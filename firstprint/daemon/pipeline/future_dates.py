@@ -52,6 +52,8 @@ class FutureDates:
 
     async def _look(self, now: float) -> None:
         changed, self._changed = self._changed, set()
+        if not (changed or self._reported) and all(m in self._seen for m in self._models.values()):
+            return
         served: set[str] = set()
         for live in list(self._models.values()):
             data, is_new = live.model.data, live not in self._seen

@@ -163,7 +163,8 @@ class Updater:
     async def _advance(self, job: _Job) -> None:
         """Quick updates come first, so that they never wait for another model's refit."""
         slow: dict[LiveModel, bool] = {}  # and whether it refits
-        for live, recorded in job.recorded.items():
+        for live in list(job.recorded):
+            recorded = job.recorded[live]
             if recorded.change.visible:
                 refits = bool(live.model.tiers_to_refit(recorded.change))
                 if refits or _is_large(live):
@@ -183,7 +184,7 @@ class Updater:
 
     def _set_free(self, job: _Job, live: LiveModel) -> None:
         """Let the model go on to its next entry."""
-        change = job.recorded[live].change
+        change = job.recorded.pop(live).change
         job.answer.note_before(live.model, change.replaced)
         job.answer.note_after(live.model, change.outcomes | job.corrected.get(live, {}))
         job.finished[live].set_result(live)
