@@ -69,6 +69,23 @@ def test_an_error_in_a_worker_is_raised_in_its_turn(monkeypatch, one_worker):
         next(results)
 
 
+def test_kept_workers_serve_the_next_jobs_and_then_stop(monkeypatch, one_worker):
+    monkeypatch.setattr(Pace, "repays_workers", lambda *_: True)
+    kept, loader, used = Processes(), Loader(None, None, None, {}, None), []
+
+    async def job(_):
+        used.append(kept.attempt(os.getpid))
+
+    try:
+        readers = set(map_on_cores(eval, ["__import__('os').getpid()"] * 2, kept))
+        monkeypatch.setattr(Pace, "repays_workers", lambda *_: False)
+        asyncio.run(loader.for_each([1, 2], job, kept))
+        assert set(used) == readers != {os.getpid()}
+        assert not kept.are_running
+    finally:
+        kept.stop()
+
+
 def test_a_dead_worker_leaves_the_work_to_the_caller(one_worker, caplog):
     with Processes() as workers:
         assert workers.attempt(os.getpid) not in (None, os.getpid())

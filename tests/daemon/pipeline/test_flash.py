@@ -31,6 +31,21 @@ def held(model, ranks):
 Model._refit = held
 main()
 """
+NOTED_FIGURES = """
+import sys
+from firstprint.cli import main
+from firstprint.model.forecasts import Forecasts
+
+marker, calibrate = sys.argv.pop(1), Forecasts._calibration
+
+def noted(forecasts, *arguments):
+    with open(marker, "a") as file:
+        file.write(forecasts.edge.forecaster.spec.name)
+    return calibrate(forecasts, *arguments)
+
+Forecasts._calibration = noted
+main()
+"""
 MODELS = model_table("m", "ab") + model_table("n", "ac")
 REVISION = {**true_release(119, 0), "value": 0.5}  # both models refit
 
@@ -106,3 +121,14 @@ def test_every_flash_precedes_the_refits_and_a_crash_repeats_it(tmp_path, embedd
                 deliver(later, REVISION)
                 assert heard(later, "models/m")
                 assert not heard(later, "flash/m")  # it is not retained
+
+
+def test_a_restarted_daemon_works_out_its_bands_before_any_release(tmp_path, embedded_servers):
+    config, marker = write_project(tmp_path, MODELS), tmp_path / "worked out"
+    with Daemon(config, embedded_servers) as first:
+        first.stop()
+    restarted = Daemon(config, embedded_servers)
+    restarted._command[:3] = [sys.executable, "-c", NOTED_FIGURES, str(marker)]
+    with restarted:
+        wait_until(lambda: marker.exists() and sorted(marker.read_text()) == ["m", "n"])
+        assert "model built" not in restarted.log.read_text()
