@@ -76,17 +76,12 @@ def relay(folder, servers, flashes):
 
 async def time_daemon(client, payload):
     """The seconds to the last flash, and the flashes. The receipt says that the update is done."""
-    identifier = json.loads(payload)[0]["id"]
     flashes, elapsed, start = [], None, time.perf_counter()
     client.publish("firstprint/releases", payload)
     async with asyncio.timeout(PATIENCE):
-        while True:
-            message = await client.receive()
-            if message.topic != "firstprint/receipts":
-                elapsed = time.perf_counter() - start
-                flashes.append(message)
-            elif json.loads(message.payload)["id"] == identifier:  # a broker may repeat an old one
-                break
+        while (message := await client.receive()).topic != "firstprint/receipts":
+            elapsed = time.perf_counter() - start
+            flashes.append(message)
     if reason := json.loads(message.payload)["reason"]:
         raise RuntimeError(f"the daemon rejected a batch: {reason}")
     await asyncio.sleep(REST + REST_PER_MODEL * len(flashes))
@@ -97,10 +92,9 @@ async def time_relay(client, payload, count):
     start = time.perf_counter()
     client.publish("relay/releases", payload)
     async with asyncio.timeout(PATIENCE):
-        while count:
+        for _ in range(count):
             message = await client.receive()
-            assert not message.topic.startswith("firstprint/flash"), message.topic
-            count -= message.topic.startswith("relay/")
+            assert message.topic.startswith("relay/"), message.topic
     elapsed = time.perf_counter() - start
     await asyncio.sleep(REST)
     return elapsed

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from firstprint.calendars.periods import Frequency
+from firstprint.forecasting.stack import Sum
 from firstprint.handlers.loading import load_history
 from firstprint.handlers.updates import apply_update
 from firstprint.messages.outgoing import forecast_messages
@@ -80,6 +81,11 @@ def write_wide(path, published):
         for row, values in enumerate(published):
             rows.append([label(row), *("" if np.isnan(v) else repr(float(v)) for v in values)])
         csv.writer(file).writerows(rows)
+
+
+def sums_of(groups):
+    """For `Stack.with_sums`: each group of cells, added up."""
+    return [Sum(dict.fromkeys(cells, 1.0), like=max(cells)) for cells in groups]
 
 
 def kalman(var, published, transforms, ahead):

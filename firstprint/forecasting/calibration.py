@@ -33,10 +33,8 @@ _TAIL_RATIO = (1.77, 2.48)
 def relevance(real_time: Array, half_life: float = _HALF_LIFE) -> Array:
     """The weight of each past error, oldest first. Revised data flatter a model, so errors
     against them (where ``real_time`` is 0) fade as soon as there are real-time ones."""
-    recency, count = fading_weights(len(real_time), half_life), np.count_nonzero(real_time)
-    if count in (0, len(real_time)):
-        return recency
-    return recency * np.where(real_time, 1.0, 1 / (1 + count / 4))
+    recency = fading_weights(len(real_time), half_life)
+    return recency * np.where(real_time, 1.0, 1 / (1 + np.count_nonzero(real_time) / 4))
 
 
 class Squares(NamedTuple):

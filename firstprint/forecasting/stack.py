@@ -1,6 +1,7 @@
 """The joint distribution of all that lies ahead, as one vector of cells."""
 
 from collections.abc import Sequence
+from copy import copy
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -43,13 +44,6 @@ class Combinations(NamedTuple):
     constants: Array
     owners: Indices  # for each, the block's cell of the series and period that it belongs to
 
-    @classmethod
-    def of_sums(cls, sums: Sequence[Sequence[int]], count: int) -> "Combinations":
-        weights = np.zeros((len(sums), count))
-        for row, parts in zip(weights, sums, strict=True):
-            row[list(parts)] = 1.0
-        return cls(weights, np.zeros(len(sums)), np.array([max(each) for each in sums], np.intp))
-
 
 class Sum(NamedTuple):
     """A weighted sum of a stack's cells, of the same series and period as the cell ``like``."""
@@ -72,7 +66,9 @@ class Stack:
         # Of each block's cells, and equally of its shocks.
         self.slices = [slice(stop - b.count, stop) for b, stop in zip(blocks, stops, strict=True)]
         self.base_count = stops[-1]
-        self.combinations = combinations or Combinations.of_sums([], self.base_count)
+        self.combinations = combinations or Combinations(
+            np.empty((0, self.base_count)), np.empty(0), np.empty(0, np.intp)
+        )
         self.owners = np.concatenate([np.arange(self.base_count), self.combinations.owners])
         with np.errstate(over="ignore", invalid="ignore"):
             own = np.zeros((self.base_count, self.base_count))
@@ -108,8 +104,7 @@ class Stack:
 
     def starting_from(self, recents: Sequence[Array], constants: Array | None = None) -> "Stack":
         """The same cells from other lags, and perhaps other constants. Only their mean differs."""
-        twin = object.__new__(Stack)
-        vars(twin).update(vars(self))
+        twin = copy(self)
         vars(twin).pop("mean", None)
         twin.blocks = [replace(b, recent=new) for b, new in zip(self.blocks, recents, strict=True)]
         if constants is not None:

@@ -27,4 +27,4 @@ def to_log(value: float) -> float:
 
 def from_log(scaled: float) -> float:
     # Capped, because JSON has no infinity.
-    return math.exp(700.0 if scaled > 70_000.0 else scaled / 100.0)
+    return math.exp(min(scaled / 100.0, 700.0))

@@ -11,6 +11,7 @@ from firstprint.errors import FitError
 from firstprint.forecasting.baseline import Baseline
 from firstprint.forecasting.breaks import relevance, steps
 from firstprint.forecasting.bridge import BridgeFit, Prior, fit_bridge, imputed
+from firstprint.forecasting.filters import fading_weights
 from firstprint.forecasting.scales import has_nan
 from firstprint.forecasting.seasons import SeasonalRule
 from firstprint.forecasting.transforms import difference_span
@@ -136,10 +137,8 @@ def fit_bridges(
     targets[blind] = np.nan
     weights = np.ones(targets.shape)
     if spec.estimator == "robust":
-        years = np.arange(count)[::-1, None] / spec.frequency.per_year
-        weights = relevance(sample.breaks, targets, sample.first) * 0.5 ** (
-            years / _HALF_LIFE_YEARS
-        )
+        memory = fading_weights(count, _HALF_LIFE_YEARS * spec.frequency.per_year)
+        weights = relevance(sample.breaks, targets, sample.first) * memory[:, None]
     bridges, explained = [], np.empty(targets.shape)
     for position, series in enumerate(spec.series):
         span, target = _span(series, spec.frequency), targets[:, position]

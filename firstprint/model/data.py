@@ -111,8 +111,4 @@ class ModelData:
         )
 
     def is_awaited(self, column: int, period: int) -> bool:
-        vintage = self.vintages[column].get(period, BLANK)
-        if vintage.value is not None or vintage.cancelled:
-            return False
-        schedule = self.schedules[column]
-        return schedule.is_empty or not schedule.is_cancelled(period)
+        return self.vintage(column, period).value is None and not self.is_cancelled(column, period)

@@ -97,9 +97,8 @@ class RaggedEdge:
         if len(self.spans) == 1:
             return total
         # How each cell's forecast moves, if a slower value's formula is off by one.
-        first, weights = self.stack.slices[1].start, self.stack.combinations.weights
-        count = self.stack.base_count
-        direct = np.concatenate([np.eye(count, count - first, k=-first), weights[:, first:]])
+        first, count = self.stack.slices[1].start, self.stack.base_count
+        direct = self.stack.extended(np.eye(count, count - first, k=-first))
         sensitivity = direct[cells] - posterior.weights(cells).T @ direct[posterior.observed]
         for rank, aggregates in enumerate(self._expected_aggregates(posterior), start=1):
             own = self._layout.own[rank]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firstprint.forecasting.scales import spread, stands_still, usual_moves
+from firstprint.forecasting.scales import spread, stands_still, usual_moves, zero_filled
 from firstprint.model.data import DataChange, ModelData, PanelChange
 from firstprint.model.vintages import Place
 
@@ -44,7 +44,7 @@ def _extreme_revisions(data: ModelData, change: PanelChange) -> Iterator[Extreme
     """One towards a series' usual values is no slip."""
     tier, old = data.tiers[change.rank], change.earlier
     new = tier.panel.value_rows(change.periods)
-    sizes = np.where(np.isnan(new - old), 0.0, new - old)
+    sizes = zero_filled(new - old)
     largest = np.abs(sizes).max(axis=0)
     if not len(revised := np.flatnonzero(largest)):
         return

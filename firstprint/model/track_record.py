@@ -85,17 +85,13 @@ class TrackRecord:
     def without(self, period: int) -> "TrackRecord":
         return TrackRecord([each for each in self.scores if each.period != period])
 
-    def last_widths(self) -> Array:
-        """As in ``calibration``, for a record that needs no more of that."""
-        weights = relevance(np.array([score.real_time for score in self.scores], float))
-        errors = [(s.actual - s.mean) / math.sqrt(s.msfe / s.scale or 1e-300) for s in self.scores]
-        return calibrated_widths(np.array(errors), weights, self._aims(weights))
-
     @lazy
     def calibration(self) -> Calibration:
         scores = self.scores
         real_time = np.array([score.real_time for score in scores], float)
         weights = relevance(real_time)
+        held = np.fromiter(chain.from_iterable([score.held for score in scores]), float)
+        coverage = aims(held.reshape(-1, len(LEVELS)).T, weights)
         errors = np.array([score.actual - score.mean for score in scores])
         ordinary_errors = np.array([score.actual - score.ordinary_mean for score in scores])
         msfe = np.maximum([score.msfe / score.scale for score in scores], 1e-300)
@@ -104,7 +100,6 @@ class TrackRecord:
         )
         remaining = np.minimum(msfe / ordinary_msfe, 1.0).sum() / max(len(scores), 1)
         errors, ordinary_errors = errors / np.sqrt(msfe), ordinary_errors / np.sqrt(ordinary_msfe)
-        coverage = self._aims(weights)
         return Calibration(
             last_widths=calibrated_widths(errors, weights, coverage),
             ordinary_widths=calibrated_widths(ordinary_errors, weights, coverage),
@@ -112,10 +107,6 @@ class TrackRecord:
             ordinary_squares=sum_squares(ordinary_errors, real_time),
             usually_removed=max(1.0 - float(remaining), 0.01),
         )
-
-    def _aims(self, weights: Array) -> list[float]:
-        held = np.fromiter(chain.from_iterable([score.held for score in self.scores]), float)
-        return aims(held.reshape(-1, len(LEVELS)).T, weights)
 
     @lazy
     def summary(self) -> Summary | None:

@@ -185,13 +185,11 @@ def _score(
     rows = np.flatnonzero(~np.isnan(errors).any(axis=1))
     rows = rows[rows >= len(values) - block.length]
     table = np.array([values, means, msfe, ordinary, ordinary_msfe])[:, rows]
-    periods, is_calibrated = block.sample.first + var.lags + rows, spec.intervals == "calibrated"
-    return {
-        column: _as_scores(
-            periods, table[:, :, column], widths=record.last_widths() if is_calibrated else NORMAL
-        )
-        for column, record in enumerate(records)
-    }
+    periods, result = block.sample.first + var.lags + rows, {}
+    for column, record in enumerate(records):
+        widths = record.calibration.last_widths if spec.intervals == "calibrated" else NORMAL
+        result[column] = _as_scores(periods, table[:, :, column], widths)
+    return result
 
 
 def _ordinary_forecasts(block: _Block) -> tuple[Array, Array, Array]:

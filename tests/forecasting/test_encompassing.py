@@ -10,9 +10,9 @@ from firstprint.forecasting.contemporaneous import contemporaneous
 from firstprint.forecasting.encompassing import Contest, independent
 from firstprint.forecasting.influence import Influence, gradients
 from firstprint.forecasting.ols import fit_ols
-from firstprint.forecasting.stack import Block, Combinations, Stack
+from firstprint.forecasting.stack import Block, Stack
 from firstprint.forecasting.var import lagged
-from tests.kit import simulate
+from tests.kit import simulate, sums_of
 
 
 @pytest.mark.parametrize("steps", [1, 3])
@@ -101,7 +101,7 @@ def test_collinear_and_constant_forecasts_are_found():
 
 def forecast(var, data):
     return condition(
-        Stack([Block(var, data[-2:], 3)], Combinations.of_sums([[1, 4], [1, 4, 7]], 9)),
+        Stack([Block(var, data[-2:], 3)]).with_sums(sums_of([[1, 4], [1, 4, 7]])),
         [0, 3, 9],
         [0.4, -1.0, 2.0],
     )

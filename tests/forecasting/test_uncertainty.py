@@ -11,10 +11,10 @@ from firstprint.evaluation.exact import check_msfe
 from firstprint.forecasting.conditioning import condition
 from firstprint.forecasting.ols import fit_ols
 from firstprint.forecasting.simulation import simulated_estimation_msfe
-from firstprint.forecasting.stack import Block, Combinations, Stack
+from firstprint.forecasting.stack import Block, Stack
 from firstprint.forecasting.uncertainty import estimation_msfe
 from firstprint.forecasting.var import Var, lagged
-from tests.kit import forecasts, label, make_model, simulate
+from tests.kit import forecasts, label, make_model, simulate, sums_of
 
 NOTHING = np.empty(0, np.intp), np.empty(0)
 
@@ -116,10 +116,7 @@ def test_any_edge_equals_the_delta_method_by_finite_differences(seed):
 
     def posterior(**changes):
         return condition(
-            Stack(
-                [Block(replace(var, **changes), data[-2:], length)],
-                Combinations.of_sums(sums, 3 * length),
-            ),
+            Stack([Block(replace(var, **changes), data[-2:], length)]).with_sums(sums_of(sums)),
             observed,
             values,
         )
