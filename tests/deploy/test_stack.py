@@ -1,6 +1,7 @@
 """The shipped Mosquitto and Redis files on real servers. Only ports and addresses are changed."""
 
 import getpass
+import json
 import re
 import shlex
 import shutil
@@ -87,7 +88,10 @@ def test_passwords_tls_and_who_may_write(shipped, tmp_path):
         Daemon(config, shipped) as daemon,
         Probe(broker.url_of("publisher")) as publisher,
         Probe(broker.url_of("subscriber")) as subscriber,
+        Probe(broker.url_of("subscriber")) as listener,
     ):
+        # A flash is lost with a connection, and the forgers keep losing theirs.
+        listener.subscribe("firstprint/flash/#")
         publisher.subscribe("firstprint/#")
         subscriber.subscribe("firstprint/#")
         subscriber.publish("firstprint/releases/b", {"period": "2010-01", "value": 99})
@@ -95,10 +99,13 @@ def test_passwords_tls_and_who_may_write(shipped, tmp_path):
         for forger in (publisher, subscriber):
             forger.publish("firstprint/forecasts/m/b", "forged", retain=True)
             forger.publish("firstprint/status", "forged", retain=True)
+            forger.publish("firstprint/flash/m", "forged")
         assert deliver(publisher, true_release(120, 0)) == ["accepted"]
         assert figures(daemon.forecasts()) == offline(config, true_release(120, 0))
         served = daemon.forecasts()[1]
         wait_until(lambda: subscriber.latest("firstprint/forecasts/m/b") == served)
+        (flash,) = wait_until(lambda: [payload for _, payload, _ in listener.messages])
+        assert json.loads(flash)["seq"] == served["seq"]
         assert subscriber.latest("firstprint/status") == {"state": "online"}
         assert not any(b"forged" in m[1] or "releases" in m[0] for m in subscriber.messages)
     log = daemon.log.read_text()
