@@ -13,6 +13,8 @@ from pathlib import Path
 import pytest
 import redis
 import yaml
+from redis.backoff import NoBackoff
+from redis.retry import Retry
 
 from firstprint.config import load_config
 from firstprint.daemon.embedded.supervisor import HOST, Launch
@@ -62,13 +64,22 @@ class Broker(ServerProcess):
         return url.replace("localhost:8883", f"{HOST}:{self.tls_port}")
 
 
+def has_loaded(url):
+    """Redis listens while it still reads its file. The embedded check has no user name."""
+    try:
+        with redis.Redis.from_url(url, retry=Retry(NoBackoff(), 0)) as client:
+            return client.ping()
+    except redis.ConnectionError:
+        return False
+
+
 class Store(ServerProcess):
     def _prepare(self):
         stack = self.directory.parent
         command = [installed("redis-server"), "redis.conf", "--aclfile", "../secrets/users.acl"]
         command += ["--bind", HOST, "--port", str(self.port)]
         url = daemon_url(stack, "REDIS").replace("redis:6379", f"{HOST}:{self.port}")
-        return Launch(command, url, lambda _: listening(self.port))
+        return Launch(command, url, has_loaded)
 
 
 @pytest.fixture
