@@ -244,6 +244,13 @@ class Probe:
                     client.subscribe(topic_filter, qos=1)
 
 
+def retained(broker, topic):
+    """What a new subscriber is given."""
+    with Probe(broker.url) as probe:
+        probe.subscribe(topic)
+        return wait_until(lambda: probe.latest(topic))
+
+
 def needs(*programs):
     missing = [program for program in programs if not installed(program)]
     return pytest.mark.skipif(bool(missing), reason=f"{', '.join(missing)} is not installed")

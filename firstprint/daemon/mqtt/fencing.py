@@ -2,7 +2,7 @@
 
 The broker knows nothing of leases, so an expelled daemon is fenced there by its connection. The
 others take over its client identifier, which closes that connection, and then publish their
-retained messages again.
+retained messages again: at once, and when the broker is through with what it had read from it.
 """
 
 import asyncio
@@ -29,6 +29,7 @@ async def fence_the_expelled(
                         pass
                 evicted.add(member)
                 publisher.republish()
+                publisher.republish_after_stragglers()
             await changed.wait()
         except BrokerError:
             await asyncio.sleep(0.5)

@@ -20,6 +20,7 @@ from firstprint.messages.topics import Topics
 
 _BACKLOG = 10_000
 _WARNING_SECONDS = 3600
+_STRAGGLER_SECONDS = 3  # for the broker to get through what it had read from a closed connection
 
 
 class Publisher:
@@ -34,21 +35,27 @@ class Publisher:
         self._too_large: int | None = None  # the least size that the broker is known to refuse
         self._skipped: set[str] = set()  # retained topics
         self._held: deque[Outgoing] | None = None  # while that size is being found
+        self._repeat: asyncio.TimerHandle | None = None
 
     async def run(self) -> None:
         try:
             await self._stay_connected()
         finally:
+            self._cancel_repeat()
             for topic in list(self._skipped):
                 self._clear_problem(topic)
 
     async def _stay_connected(self) -> None:
+        has_connected = False
         while True:
             unconfirmed: list[Outgoing] = []
             try:
                 async with self._connect() as connection:
                     self._connection = connection
                     self.republish()  # a broker may have lost its retained messages
+                    if has_connected:
+                        self.republish_after_stragglers()
+                    has_connected = True
                     held, self._held = self._held, None
                     for message in held or ():
                         self.send(message.topic, message.payload)
@@ -169,3 +176,13 @@ class Publisher:
     def republish(self) -> None:
         for topic, payload in self._retained.items():
             self.retain(topic, payload)
+
+    def republish_after_stragglers(self) -> None:
+        """NATS goes on storing what it had read from a connection that it has closed. Those older
+        messages can land on top of the ones that were meant to replace them."""
+        self._cancel_repeat()
+        self._repeat = asyncio.get_running_loop().call_later(_STRAGGLER_SECONDS, self.republish)
+
+    def _cancel_repeat(self) -> None:
+        if self._repeat is not None:
+            self._repeat.cancel()

@@ -12,7 +12,7 @@ from firstprint.daemon.mqtt.connection import BrokerError, connect
 from firstprint.state.connection import Store
 from firstprint.state.leases import Leases, Record
 from tests.kit import label
-from tests.servers import Probe, Servers, wait_until
+from tests.servers import Probe, Servers, retained, wait_until
 from tests.service import (
     Daemon,
     deliver,
@@ -32,12 +32,6 @@ def states(probe):
     return [
         json.loads(p)["state"] for topic, p, _ in probe.messages if topic == "firstprint/status"
     ]
-
-
-def retained(servers, topic):
-    with Probe(servers.broker.url) as probe:
-        probe.subscribe(topic)
-        return wait_until(lambda: probe.latest(topic))
 
 
 @contextmanager
@@ -94,7 +88,7 @@ def test_a_frozen_daemon_that_wakes_changes_nothing(servers, tmp_path):
         assert first.wait_ready().forecasts() == standby.forecasts()
         assert figures(first.forecasts()) == offline(config, *releases)
         assert all(json.loads(p) == newest for t, p, _ in probe.messages[heard:] if t == topic)
-        assert retained(servers, topic) == newest
+        assert retained(servers.broker, topic) == newest
         assert served(first, standby) == [0, 1]
         assert set(states(probe)) == {"online"}
 
@@ -123,9 +117,12 @@ def test_an_expelled_daemons_connection_is_closed_and_its_messages_replaced(serv
             with pytest.raises(BrokerError):
                 await asyncio.wait_for(old.lost(), 20)
 
-    with Daemon(write_project(tmp_path), servers) as daemon:
+    with Daemon(write_project(tmp_path), servers) as daemon, Probe(servers.broker.url) as probe:
+        newest = daemon.forecasts()[0]
         asyncio.run(linger())
-        wait_until(lambda: retained(servers, topic) == daemon.forecasts()[0])
+        wait_until(lambda: retained(servers.broker, topic) == newest)
+        probe.publish(topic, {"seq": 0}, retain=True)  # as one that the broker had already read
+        wait_until(lambda: retained(servers.broker, topic) == newest)
 
 
 @pytest.mark.slow
