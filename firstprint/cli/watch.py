@@ -10,7 +10,7 @@ import msgspec
 from firstprint.cli import display
 from firstprint.cli.finding import daemon_options
 from firstprint.cli.options import model_option
-from firstprint.daemon.mqtt.client import connect_client
+from firstprint.daemon.mqtt.client import connect_client, follow
 from firstprint.daemon.mqtt.connection import BrokerError, Incoming
 from firstprint.messages.topics import Topics, check_name
 from firstprint.messages.types import (
@@ -51,16 +51,15 @@ class _Watcher:
         while True:
             try:
                 async with connect_client(url) as live:
-                    await live.subscribe(
-                        topics.forecast(model, "+"), topics.status, topics.rejected
+                    messages = await follow(
+                        live, topics.forecast(model, "+"), topics.status, topics.rejected
                     )
                     if not self._as_json:
                         with suppress(BrokerError):  # access rules may leave out the flash
                             await live.subscribe(topics.flash(model))
                     has_connected = connected = True
                     self._notes.print(f"Watching {topics.forecast(model, '+')}", style="dim")
-                    while True:
-                        message = await live.receive()
+                    async for message in messages:
                         with suppress(msgspec.DecodeError, UnicodeDecodeError):
                             self._show(message)
             except BrokerError as error:

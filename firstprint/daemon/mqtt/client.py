@@ -1,8 +1,8 @@
-"""A daemon's client: sends releases, and waits for their receipts."""
+"""A daemon's client: sends releases, waits for their receipts, and follows retained topics."""
 
 import asyncio
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AbstractAsyncContextManager, suppress
 
 import msgspec
@@ -18,6 +18,31 @@ from firstprint.messages.types import Receipt, Result
 
 def connect_client(url: str) -> AbstractAsyncContextManager[Connection]:
     return connect(BrokerAddress.parse(url), f"firstprint-{secrets.token_hex(6)}")
+
+
+async def follow(connection: Connection, *filters: str) -> AsyncIterator[Incoming]:
+    """Subscribe, and give the connection's messages, with the newest of each topic last.
+
+    NATS reads the retained messages before it starts to deliver new ones, and never sends what is
+    published in between. Subscribing a second time brings the retained messages again.
+    """
+    await connection.subscribe(*filters)
+    await connection.subscribe(*filters)
+    return _news(connection)
+
+
+async def _news(connection: Connection) -> AsyncIterator[Incoming]:
+    """Without the retained messages that repeat one, or that a live message has overtaken."""
+    last: dict[str, Incoming] = {}
+    while True:
+        message = await connection.receive()
+        before = last.get(message.topic)
+        if message.retained and before is not None:
+            is_overtaken, is_repeat = not before.retained, before.payload == message.payload
+            if is_overtaken or is_repeat:
+                continue
+        last[message.topic] = message
+        yield message
 
 
 async def send(
