@@ -134,7 +134,7 @@ class Faults:
             time.sleep(seconds)
             target.config_set("maxmemory", 0)
         elif how == "fill":  # a limit on the size of files, which cuts the next write short
-            files = [each for each in target.directory.rglob("*") if each.suffix == ".aof"]
+            files = target.directory.glob("*/*.aof")  # deeper, NATS deletes folders as it runs
             room = max((each.stat().st_size for each in files), default=0) + 50
             resource.prlimit(target.pid, resource.RLIMIT_FSIZE, (room, room))
             time.sleep(seconds)
@@ -235,6 +235,20 @@ def settled_seqs(daemons, expected):
     return {message["model"]: message["seq"] for message in daemons[0].forecasts()}
 
 
+def wait_for_retained(broker, expected):
+    """Each look is a new subscription: on NATS, one made amid messages can miss some for good."""
+    deadline = time.monotonic() + 20
+    while True:
+        with Probe(broker.url) as probe:
+            probe.subscribe("firstprint/#")
+            time.sleep(0.5)
+            found = {topic: probe.latest(topic) for topic in expected}
+        stale = {topic: message for topic, message in found.items() if message != expected[topic]}
+        if not stale:
+            return
+        assert time.monotonic() < deadline, f"stale retained messages: {stale}"
+
+
 def evict_and_mend(file, url, store, daemons, meanwhile):
     """The log's stream goes, as under allkeys-lru, and an operator puts it back from an export."""
     assert cli("export", file, "--redis", url).returncode == 0
@@ -291,15 +305,10 @@ def run(folder, servers, total=5000, seed=0, pause=0.025):
         }
         assert settled_seqs(daemons, undisturbed(config, intended)) == last
 
-        late = stack.enter_context(Probe(servers.broker.url))
-        late.subscribe("firstprint/#")
         final = {
             f"firstprint/forecasts/{m['model']}/{m['series']}": m for m in daemons[0].forecasts()
         }
-        final["firstprint/status"] = {"state": "online"}
-        wait_until(
-            lambda: {t: late.latest(t) for t in final} == final, 20, "a stale retained message"
-        )
+        wait_for_retained(servers.broker, final | {"firstprint/status": {"state": "online"}})
         heard = {(topic, payload) for topic, payload, _ in watcher.messages}
         seqs = Counter((topic, json.loads(payload)["seq"]) for topic, payload in heard)
         assert max(seqs.values()) == 1, f"a seq with two contents: {seqs.most_common(3)}"
