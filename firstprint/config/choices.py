@@ -29,6 +29,7 @@ _RATE = re.compile(
     r"|inflation|fedfunds|[el]u?[ri]+bor|sofr|\b(d?gs|d?tb)[0-9]"
 )
 _PRICE = re.compile(r"price|exchange|dollar|usd|[$€£]|\b(close|index|fx)\b")
+_OFTEN_UNCHANGED = 1 / 3  # the share of periods: a rate is set, or is rounded to a tenth
 _LIKE_CHANGES, _LIKE_LEVELS = 0.5, 0.7  # the correlations from which two series are alike
 
 
@@ -61,7 +62,7 @@ def choose_transforms(series: list[Candidate]) -> list[Choice]:
             continue
         leader = min(wandering, key=lambda each: choices[each].transform != "diff")
         transform = choices[leader].transform
-        if unlogged := [each for each in group if each.levels.min() <= 0]:
+        if unlogged := [each for each in group if not _is_level(each)]:
             transform = "diff"
         for each in group:
             if choices[each].transform != transform:
@@ -90,12 +91,15 @@ def _own_choice(series: Candidate) -> Choice:
 
 
 def _is_rate(series: Candidate) -> bool:
-    """By what it is called, or else by coming near zero without its steps shrinking to match."""
+    """By what it is called, or else by often standing still, or by coming near zero without its
+    steps shrinking to match."""
     levels, words = series.levels, f"{series.name} {series.description}".lower().replace("_", " ")
     if levels.max() > _LARGEST_RATE:
         return False
     if _RATE.search(words) or _PRICE.search(words):
         return bool(_RATE.search(words))
+    if np.mean(np.diff(levels) == 0) > _OFTEN_UNCHANGED:
+        return True
     if levels.min() > levels.max() / 4:
         return False
     # Scaled by the geometric mean, changes in logs compare with plain ones, as in Box and Cox.
