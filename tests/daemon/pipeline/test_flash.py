@@ -123,6 +123,35 @@ def test_every_flash_precedes_the_refits_and_a_crash_repeats_it(tmp_path, embedd
                 assert not heard(later, "flash/m")  # it is not retained
 
 
+@pytest.mark.slow
+def test_a_fenced_daemon_wakes_with_a_flash_in_hand_and_it_is_never_news(tmp_path, servers):
+    config, gate = write_project(tmp_path, model_table("m", "ab")), tmp_path / "gate"
+    with (
+        holding_refits(Daemon(config, servers), gate) as first,
+        Daemon(config, servers) as standby,
+        Probe(servers.broker.url) as probe,
+    ):
+        seq = first.forecasts()[0]["seq"]
+        probe.subscribe("firstprint/#")
+        gate.touch()
+        for release in (REVISION, true_release(120, 0)):  # the second waits behind the refit
+            probe.publish("firstprint/releases", [release])
+        wait_until(lambda: first.metric("firstprint_backlog_entries") == 2)
+        first.freeze()
+        deliver(probe, true_release(120, 1))
+        gate.unlink()
+        first.thaw()
+        wait_until(lambda: "leases lost" in first.log.read_text())
+        first.wait_ready()
+        deliver(probe, true_release(121, 0))
+        wait_until(lambda: heard(probe, "flash/m")[-1]["seq"] == seq + 4)
+        assert standby.metric("firstprint_models_served") == 1
+    news = {}
+    for flash in heard(probe, "flash/m"):
+        assert news.setdefault(flash["seq"] - seq, flash) == flash
+    assert list(news) == [1, 2, 3, 4]
+
+
 def test_a_restarted_daemon_works_out_its_bands_before_any_release(tmp_path, embedded_servers):
     config, marker = write_project(tmp_path, MODELS), tmp_path / "worked out"
     with Daemon(config, embedded_servers) as first:
