@@ -46,7 +46,9 @@ async def watching_embedded(
 ) -> AsyncIterator[None]:
     async def watch() -> None:
         while redis or broker:
-            _set(problems, "disk_full", disk_full(folder.absolute()))
+            _set(problems, "disk_full", full := disk_full(folder.absolute()))
+            if full and broker:
+                broker.met_full_disk = True
             _set(problems, "broker_stuck", broker.trouble if broker else None)
             await asyncio.sleep(_SECONDS)
 

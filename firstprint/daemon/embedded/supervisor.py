@@ -47,6 +47,7 @@ class Server:
     restarts: int = 0
     trouble: str | None = None  # why it does not work, although it runs
     repaired: str | None = None  # what had to be done to its files before it started
+    met_full_disk: bool = False  # set by another watcher, for a spell between two of our looks
 
     def __repr__(self) -> str:
         return f"Server(port={self.port}, pid={self.pid}, restarts={self.restarts})"
@@ -172,10 +173,11 @@ class _Supervisor:
         failures, probed = 0, time.monotonic()
         while failures < _FAILED_PROBES:
             await asyncio.sleep(0.2)
-            if disk_full(self._folder):
+            if self.server.met_full_disk or disk_full(self._folder):
                 # Any of its files may have failed meanwhile, and a probe writes to only some.
                 while disk_full(self._folder):
                     await asyncio.sleep(0.2)
+                self.server.met_full_disk = False
                 self.server.trouble = f"the embedded {self._name} is restarting after a full disk"
                 return
             if failures or time.monotonic() - probed > _PROBE_SECONDS:

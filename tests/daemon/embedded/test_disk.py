@@ -3,13 +3,17 @@
 import asyncio
 import json
 import resource
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
 import redis
 
+from firstprint.daemon import storage_watch
 from firstprint.daemon.embedded import nats, supervisor
 from firstprint.daemon.embedded.valkey import embedded_redis
+from firstprint.daemon.metrics import Metrics
+from firstprint.daemon.problems import Problems
 from firstprint.errors import ServiceError
 from tests.servers import Probe, Valkey, free_port, wait_until
 from tests.service import Daemon, cli, deliver, figures, offline, true_release, write_project
@@ -40,6 +44,23 @@ def test_a_full_disk_is_named_and_the_service_returns_when_it_is_freed(tmp_path)
                 deliver(later, *releases[1:])
             assert figures(daemon.forecasts()) == offline(config, *releases)
             assert daemon.metric('firstprint_problem{kind="disk_full"}') == 0
+
+
+def test_a_full_disk_that_was_reported_restarts_the_broker_however_brief(tmp_path, monkeypatch):
+    looks = iter(["it is full"])
+    monkeypatch.setattr(storage_watch, "disk_full", lambda _: next(looks, None))
+
+    async def scenario():
+        problems = Problems(Metrics(), lambda: datetime.now(UTC))
+        async with (
+            nats.embedded_broker(tmp_path, 0) as broker,
+            storage_watch.watching_embedded(tmp_path, problems, redis=None, broker=broker),
+        ):
+            await asyncio.to_thread(wait_until, lambda: broker.restarts, 20, "no restart")
+            await asyncio.sleep(1)
+            assert (broker.restarts, broker.trouble) == (1, None)
+
+    asyncio.run(scenario())
 
 
 @pytest.mark.slow
