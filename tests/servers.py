@@ -172,13 +172,18 @@ class Servers:
 
 
 class Probe:
-    """An independent MQTT client on its own thread, which reconnects and resubscribes."""
+    """An independent MQTT client on its own thread, which reconnects and resubscribes.
+
+    It subscribes twice, as docs/subscribing.md advises, and keeps a retained message only if it is
+    news on that connection.
+    """
 
     def __init__(self, url):
         address = BrokerAddress.parse(url)
         self.messages = []
         self._filters = []
         self._subscribed = set()
+        self._last = {}  # by topic, on this connection
         self._lock = threading.Lock()
         self._client = paho.Client(paho.CallbackAPIVersion.VERSION2, f"probe{uuid.uuid4().hex}")
         if address.username is not None:
@@ -188,9 +193,7 @@ class Probe:
         self._client.reconnect_delay_set(0.05, 0.2)
         self._client.on_connect = self._on_connect
         self._client.on_subscribe = lambda _client, _data, mid, *_: self._subscribed.add(mid)
-        self._client.on_message = lambda _client, _data, message: self.messages.append(
-            (message.topic, bytes(message.payload), bool(message.retain))
-        )
+        self._client.on_message = self._on_message
         self._client.connect(address.host, address.port)
         self._client.loop_start()
         try:
@@ -203,7 +206,7 @@ class Probe:
         self._wait_for_connection()
         with self._lock:
             self._filters.append(topic_filter)
-        _, mid = self._client.subscribe(topic_filter, qos=1)
+        mid = self._subscribe_twice(topic_filter)
         wait_until(lambda: mid in self._subscribed, 10, f"no SUBACK for {topic_filter}")
 
     def publish(self, topic, payload, retain=False):
@@ -239,9 +242,21 @@ class Probe:
     def _on_connect(self, client, _data, _flags, reason, _properties):
         if not reason.is_failure:
             client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._last.clear()
             with self._lock:
                 for topic_filter in self._filters:
-                    client.subscribe(topic_filter, qos=1)
+                    self._subscribe_twice(topic_filter)
+
+    def _subscribe_twice(self, topic_filter):
+        self._client.subscribe(topic_filter, qos=1)
+        return self._client.subscribe(topic_filter, qos=1)[1]
+
+    def _on_message(self, _client, _data, message):
+        last = self._last.get(message.topic)
+        if message.retain and last and (not last.retain or last.payload == message.payload):
+            return
+        self._last[message.topic] = message
+        self.messages.append((message.topic, bytes(message.payload), bool(message.retain)))
 
 
 def retained(broker, topic):

@@ -14,7 +14,7 @@ from rich.text import Text
 
 from firstprint.cli import display
 from firstprint.daemon import logs
-from firstprint.daemon.mqtt.client import connect_client, send
+from firstprint.daemon.mqtt.client import connect_client, send, subscribe_to_retained
 from firstprint.daemon.mqtt.connection import Connection, Incoming
 from firstprint.daemon.service import Addresses, Settings, serve
 from firstprint.daemon.web.server import HttpAddress
@@ -82,7 +82,7 @@ class _Demo:
         self._say_where(addresses)
         async with connect_client(addresses.mqtt) as connection:
             # One subscription, so that each receipt comes after the forecasts that it caused.
-            await connection.subscribe(f"{self._topics.prefix}/#")
+            await subscribe_to_retained(connection, f"{self._topics.prefix}/#")
             for report in self._reports:
                 await self._replay(connection, report)
                 await asyncio.sleep(_PAUSE * self._interactive)

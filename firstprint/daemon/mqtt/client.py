@@ -20,14 +20,16 @@ def connect_client(url: str) -> AbstractAsyncContextManager[Connection]:
     return connect(BrokerAddress.parse(url), f"firstprint-{secrets.token_hex(6)}")
 
 
-async def follow(connection: Connection, *filters: str) -> AsyncIterator[Incoming]:
-    """Subscribe, and give the connection's messages, with the newest of each topic last.
+async def subscribe_to_retained(connection: Connection, *filters: str) -> None:
+    """NATS reads the retained messages before it starts to deliver new ones, and never sends what
+    is published in between. Subscribing a second time brings the retained messages again."""
+    await connection.subscribe(*filters)
+    await connection.subscribe(*filters)
 
-    NATS reads the retained messages before it starts to deliver new ones, and never sends what is
-    published in between. Subscribing a second time brings the retained messages again.
-    """
-    await connection.subscribe(*filters)
-    await connection.subscribe(*filters)
+
+async def follow(connection: Connection, *filters: str) -> AsyncIterator[Incoming]:
+    """Subscribe, and give the connection's messages, with the newest of each topic last."""
+    await subscribe_to_retained(connection, *filters)
     return _news(connection)
 
 
