@@ -1,5 +1,6 @@
 """Real servers on free loopback ports, and a client to watch them with, for service tests."""
 
+import atexit
 import getpass
 import json
 import os
@@ -11,6 +12,7 @@ import threading
 import time
 import uuid
 from dataclasses import dataclass
+from itertools import cycle
 from pathlib import Path
 
 import paho.mqtt.client as paho
@@ -20,10 +22,34 @@ from firstprint.daemon.embedded import nats, supervisor, valkey
 from firstprint.daemon.embedded.supervisor import HOST, Launch
 from firstprint.daemon.mqtt.address import BrokerAddress
 
+# Below the ports that the system gives to outgoing connections, one of which could take a port
+# before its server has started, or while it is down.
+_PORTS, _PORTS_PER_PROCESS = range(11000, 21000), 250
+
+
+def _free_ports():
+    """Each process has a block of its own, which it claims by listening on the first."""
+    for first in _PORTS[::_PORTS_PER_PROCESS]:
+        if claim := _listener(first):
+            atexit.register(claim.close)
+            for port in cycle(range(first + 1, first + _PORTS_PER_PROCESS)):
+                if trial := _listener(port):
+                    trial.close()
+                    yield port
+
+
+def _listener(port):
+    try:
+        return socket.create_server((HOST, port))
+    except OSError:
+        return None
+
+
+_ports = _free_ports()
+
 
 def free_port():
-    with socket.create_server((HOST, 0)) as listener:
-        return listener.getsockname()[1]
+    return next(_ports)
 
 
 def wait_until(predicate, timeout=10.0, message="the condition never held"):
