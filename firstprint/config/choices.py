@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firstprint.calendars.periods import Frequency
+from firstprint.forecasting.scales import stands_still
 from firstprint.forecasting.transforms import Transform
 from firstprint.forecasting.unit_roots import FEWEST_VALUES, unit_root
 from firstprint.forecasting.var import Array
@@ -98,7 +99,7 @@ def _is_rate(series: Candidate) -> bool:
         return False
     if _RATE.search(words) or _PRICE.search(words):
         return bool(_RATE.search(words))
-    if np.mean(np.diff(levels) == 0) > _OFTEN_UNCHANGED:
+    if stands_still(levels, share=_OFTEN_UNCHANGED):
         return True
     if levels.min() > levels.max() / 4:
         return False

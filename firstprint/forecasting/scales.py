@@ -57,12 +57,13 @@ def _at(ordered: Array, positions: Array) -> Array:
     return zero_filled(lower + (positions - below) * (upper - lower))
 
 
-def stands_still(values: Array) -> NDArray[np.bool_]:
-    """Whether each series mostly repeats its last value, as a policy rate or a dummy does."""
+def stands_still(values: Array, share: float = 0.5) -> NDArray[np.bool_]:
+    """Whether each series repeats its last value in over ``share`` of its steps, as a policy rate
+    or a dummy does."""
     steps = np.diff(values, axis=0)
     # Differences of rounded levels repeat only up to their own rounding.
     ties = np.abs(steps) <= 1e-9 * zero_filled(np.abs(steps)).max(axis=0, initial=0.0)
-    still: NDArray[np.bool_] = ties.sum(axis=0) > 0.5 * (~np.isnan(steps)).sum(axis=0)
+    still: NDArray[np.bool_] = ties.sum(axis=0) > share * (~np.isnan(steps)).sum(axis=0)
     return still
 
 
