@@ -236,17 +236,18 @@ def settled_seqs(daemons, expected):
 
 
 def wait_for_retained(broker, expected):
-    """Each look is a new subscription: on NATS, one made amid messages can miss some for good."""
-    deadline = time.monotonic() + 20
-    while True:
-        with Probe(broker.url) as probe:
-            probe.subscribe("firstprint/#")
-            time.sleep(0.5)
-            found = {topic: probe.latest(topic) for topic in expected}
-        stale = {topic: message for topic, message in found.items() if message != expected[topic]}
-        if not stale:
-            return
-        assert time.monotonic() < deadline, f"stale retained messages: {stale}"
+    """A failure names the stale topics."""
+    with Probe(broker.url) as late:
+
+        def stale():
+            return [topic for topic, message in expected.items() if late.latest(topic) != message]
+
+        late.subscribe("firstprint/#")
+        try:
+            wait_until(lambda: not stale(), 20, "a stale retained message")
+        except AssertionError as error:
+            error.add_note(f"on {stale()}")
+            raise
 
 
 def evict_and_mend(file, url, store, daemons, meanwhile):
